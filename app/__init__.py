@@ -1,0 +1,29 @@
+"""A local energy market simulator: plan a community's assets, trade its energy, settle on Ethereum.
+
+The names in `__all__` are the public API. Each is imported when first used, so that importing the package is quick.
+"""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "CheckError": "scenarios.errors",
+    "InputError": "scenarios.errors",
+    "InputWarning": "scenarios.errors",
+    "PlanResult": "results.plan_folder",
+    "plan": "api.plan",
+    "reproduce": "api.reproduce",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,98 @@
+"""Answer a study and write its folder."""
+
+import importlib
+import shutil
+import time
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wattbazaar.api.outputs import Folder, cache_folder, into
+from wattbazaar.api.workers import start_workers
+from wattbazaar.results.staging import staged
+from wattbazaar.scenarios.documents import FORMAT, Document, Source, read_document
+from wattbazaar.scenarios.identity import digest
+from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.scenarios.studies.base import Study
+from wattbazaar.scenarios.writing import write_document
+
+if TYPE_CHECKING:
+    from wattbazaar.planning.design import Design
+    from wattbazaar.results.plan_folder import PlanResult
+
+
+def read_study(source: Source | Document) -> Document:
+    """A study from a file, a shipped name or a mapping."""
+    return read_document(source)
+
+
+def plan(
+    study: Source | Document,
+    *,
+    out: Folder | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    report: bool = True,
+    force: bool = False,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> "PlanResult":
+    """Work out what to build.
+
+    `study` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The plan is written
+    to `out`, which `force` may replace, or else to a temporary folder. A long search uses `workers` processes or the
+    Dask `scheduler`. Raises `InputError` for bad input and `CheckError` where no solution exists.
+    """
+    document = read_study(study).changed(overrides)
+    spec = validate_study(document)
+
+    def produce(folder: Path) -> "PlanResult":
+        with staged(folder, force) as stage:
+            from wattbazaar.planning.design import Context
+            from wattbazaar.results.plan_folder import PlanResult
+
+            checkpoints = cache_folder() / "checkpoints" / digest(spec)
+            executor = partial(start_workers, workers, scheduler) if workers > 1 or scheduler else None
+            planner = importlib.import_module(f"wattbazaar.planning.{spec.study}")
+            began = time.perf_counter()
+            design = planner.plan(spec, Context(document.label, progress, checkpoints, workers, executor))
+            _write(spec, design, time.perf_counter() - began, stage)
+            if report:
+                from wattbazaar.results.studies import write_plan_report
+
+                progress("Writing the report", 0, None)
+                write_plan_report(PlanResult(stage))
+        shutil.rmtree(checkpoints, ignore_errors=True)
+        return PlanResult(folder)
+
+    return into(out, produce)
+
+
+def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
+    from wattbazaar.results.files import write_csv, write_json
+
+    write_document(spec, folder / "study.toml")
+    for name, table in design.tables.items():
+        write_csv(table, folder / f"{name}.csv")
+    if design.scenario is not None:
+        _write_scenario(design, folder)
+    heading = {"format": FORMAT} | spec.model_dump(include={"name", "description", "currency", "seed", "study"})
+    answer = {key: value for key, value in vars(design).items() if not key.startswith(("tables", "scenario"))}
+    tables = {
+        name: {"rows": len(table), "text": [column for column, kind in table.dtypes.items() if kind.kind == "O"]}
+        for name, table in design.tables.items()
+    }
+    write_json(heading | answer | {"seconds": round(seconds, 3), "tables": tables}, folder / "plan.json")
+
+
+def _write_scenario(design: "Design", folder: Path) -> None:
+    """Write the built community. Validating it here keeps the promise that `run` accepts it."""
+    from wattbazaar.scenarios.schema.scenario import Scenario
+
+    for name, table in design.scenario_inputs.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(folder / name, index=False, lineterminator="\n")
+    scenario = Document(design.scenario or {}, "the plan's scenario", folder).validate(Scenario)
+    write_document(scenario, folder / "scenario.toml", defaults=False)

@@ -1,0 +1,76 @@
+"""The command line. Each command is the function `command` in the module of its name, which imports little."""
+
+import importlib
+import importlib.util
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning
+
+_COMMANDS = {
+    "Simulate": ("run", "clear", "report", "app"),
+    "Plan and compare": ("plan", "sweep", "compare"),
+    "Settle and check": ("verify", "statement", "settle", "demo", "reproduce"),
+    "Get started": ("list", "new", "inspect"),
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"wattbazaar {version('wattbazaar')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan a community's energy, trade it in a local market, and settle the bills on Ethereum.
+
+    Start with: wattbazaar run quetta
+    """
+
+
+def build() -> typer.Typer:
+    application = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    application.callback()(_root)
+    for panel, names in _COMMANDS.items():
+        for name in names:
+            if importlib.util.find_spec(f"{__name__}.{name}") is None:
+                continue
+            application.command(name, rich_help_panel=panel)(importlib.import_module(f"{__name__}.{name}").command)
+    return application
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit 0 when done, 1 when a check failed or no solution exists, and 2 on bad input."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if issubclass(category, InputWarning):
+            print(f"warning: {message}", file=sys.stderr)
+        else:
+            show_others(message, category, *where)
+
+    # A termination request unwinds like Ctrl-C does, so that no partial folder is left.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            build()(args=arguments, prog_name="wattbazaar")
+    except (InputError, CheckError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        print(f"error: {error.filename or 'a file'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

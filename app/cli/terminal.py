@@ -1,0 +1,56 @@
+"""Results on standard output and progress on standard error. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from wattbazaar.scenarios.progress import Progress
+
+
+def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
+    """Print aligned columns; those whose place is in `numeric` stand to the right."""
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=None, show_header=header is not None, pad_edge=False)
+    cells, right = list(rows), set(numeric)
+    for place, title in enumerate(header or [""] * len(cells[0])):
+        table.add_column(title, justify="right" if place in right else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    console = Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 200)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+@contextmanager
+def progress_display() -> Iterator[Progress]:
+    """A progress bar on a terminal; elsewhere, a line for each stage."""
+    if not sys.stderr.isatty():
+        seen: set[str] = set()
+
+        def announce(stage: str, done: int, total: int | None) -> None:
+            if stage not in seen:
+                seen.add(stage)
+                print(f"{stage}...", file=sys.stderr)
+
+        yield announce
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn())
+    console = Console(stderr=True)
+    with bars.Progress(*columns, bars.TimeElapsedColumn(), console=console, transient=True) as display:
+        tasks: dict[str, bars.TaskID] = {}
+
+        def update(stage: str, done: int, total: int | None) -> None:
+            if stage not in tasks:
+                while tasks:
+                    display.remove_task(tasks.popitem()[1])
+                tasks[stage] = display.add_task(stage, total=total)
+            display.update(tasks[stage], completed=done, total=total)
+
+        yield update

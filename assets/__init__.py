@@ -1,0 +1,1 @@
+"""The equations of each asset, shared by planners and agents."""

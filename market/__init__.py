@@ -1,0 +1,1 @@
+"""Order books, mechanisms and network limits: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""What to build: one module or subpackage a study kind."""

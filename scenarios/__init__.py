@@ -1,0 +1,1 @@
+"""Scenario and study files: schema, loader and readers."""

@@ -1,0 +1,107 @@
+"""The scenario file as a whole."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from wattbazaar.scenarios.equipment import Site
+from wattbazaar.scenarios.errors import suggestion
+from wattbazaar.scenarios.limits import MAX_DAYS, MAX_PARTICIPANTS
+from wattbazaar.scenarios.schema.grid import Grid
+from wattbazaar.scenarios.schema.market import Market
+from wattbazaar.scenarios.schema.network import Line, Road, Zone
+from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, Truck
+from wattbazaar.scenarios.schema.settlement import Settlement
+from wattbazaar.scenarios.sections import Heading, KeyedError, Section, Timezone, unique_names
+
+if TYPE_CHECKING:
+    from wattbazaar.scenarios.timeline import Timeline
+
+
+class Time(Section):
+    """When the run takes place."""
+
+    start: Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1))]
+    """The first day."""
+    days: Annotated[int, Field(ge=1, le=MAX_DAYS)]
+    """How many days it lasts."""
+    step_minutes: Literal[15, 30, 60] = 60
+    """The length of a market slot."""
+    timezone: Timezone = "UTC"
+    """The local clock, by its IANA name."""
+
+    def timeline(self) -> "Timeline":
+        from wattbazaar.scenarios.timeline import Timeline
+
+        return Timeline(self.start, self.days, self.step_minutes, self.timezone)
+
+
+class Scenario(Heading):
+    """A community, its market and its rules."""
+
+    time: Time
+    """When the run takes place."""
+    site: Site | None = None
+    """Needed for PV and wind that are given by their rating."""
+    grid: Grid | None = None
+    """Leave out for an off-grid village."""
+    market: Market = Field(default_factory=Market)
+    """How orders become trades."""
+    settlement: Settlement = Field(default_factory=Settlement)
+    """Where and how bills are settled."""
+    zones: list[Zone] = []
+    """By default there is one, called "village"."""
+    lines: list[Line] = []
+    """Zones with no line between them trade only through trucks."""
+    roads: list[Road] = []
+    """Where trucks can drive."""
+    households: list[Household] = []
+    """Homes that only consume."""
+    prosumers: list[Prosumer] = []
+    """Homes with PV or a battery."""
+    operators: list[Operator] = []
+    """Microgrid plants."""
+    trucks: list[Truck] = []
+    """Mobile batteries."""
+
+    @property
+    def zone_names(self) -> list[str]:
+        return [zone.name for zone in self.zones] or ["village"]
+
+    def groups(self) -> Iterator[tuple[str, Participant]]:
+        """Each block of participants, with the key of its list."""
+        for key in ("households", "prosumers", "operators", "trucks"):
+            for group in getattr(self, key):
+                yield key, group
+
+    @model_validator(mode="after")
+    def _participants(self) -> Self:
+        total = sum(1 if group.count is None else group.count for _, group in self.groups())
+        if total == 0:
+            raise ValueError("has no participants; add [[households]], [[prosumers]], [[operators]] or [[trucks]]")
+        if total > MAX_PARTICIPANTS:
+            raise ValueError(f"has {total:,} participants; the limit is {MAX_PARTICIPANTS:,}")
+        for key, group in self.groups():
+            for asset in ("pv", "wind"):
+                if getattr(getattr(group, asset, None), "kw", None) is not None and self.site is None:
+                    raise KeyedError(f"{key}.{group.name}.{asset}.kw", "needs the weather of a [site]; add one")
+        return self
+
+    @model_validator(mode="after")
+    def _zones_exist(self) -> Self:
+        names = self.zone_names
+        unique_names("zones", names)
+        unique_names("lines", (line.title for line in self.lines))
+        uses = [(f"{key}.{group.name}.zone", group.zone) for key, group in self.groups()]
+        uses += [(f"trucks.{truck.name}.serves", zone) for truck in self.trucks for zone in truck.serves or []]
+        uses += [("grid.zone", self.grid.zone)] if self.grid else []
+        for key, links in (("lines", self.lines), ("roads", self.roads)):
+            for link in links:
+                uses += [(f"{key}.{link.title}.from", link.from_), (f"{key}.{link.title}.to", link.to)]
+        known = set(names)
+        for place, zone in uses:
+            if zone is not None and zone not in known:
+                raise KeyedError(place, f"names '{zone}', which is not under [[zones]]; {suggestion(zone, names)}")
+        return self

@@ -1,0 +1,44 @@
+"""Write a validated scenario or study back as TOML, with the files it reads."""
+
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from wattbazaar.scenarios.documents import FORMAT
+from wattbazaar.scenarios.sections import Heading, Section
+
+
+def as_data(section: Section, place_file: Callable[[Path], str] = str, defaults: bool = True) -> dict[str, Any]:
+    """Plain data that validates to the same section. `place_file` says how to name each file."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return place_file(value) if isinstance(value, Path) else value
+
+    data: dict[str, Any] = plain(section.model_dump(by_alias=True, exclude_none=True, exclude_unset=not defaults))
+    return {"format": FORMAT} | data if isinstance(section, Heading) else data
+
+
+def write_document(section: Section, path: Path, defaults: bool = True) -> None:
+    """Write `path` and copy the files it names into `inputs/` beside it, so that the folder stands alone."""
+    copies: dict[Path, str] = {}
+
+    def copy_in(file: Path) -> str:
+        if file not in copies:
+            name = f"inputs/{file.name}"
+            if name.lower() in map(str.lower, copies.values()):
+                name = f"inputs/{len(copies)}/{file.name}"
+            target = path.parent / name
+            if target.resolve() != file:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(file, target)
+            copies[file] = name
+        return copies[file]
+
+    path.write_text(tomli_w.dumps(as_data(section, copy_in, defaults)), encoding="utf-8")
