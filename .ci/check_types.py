@@ -23,7 +23,7 @@ def main(paths: list[str]) -> int:
         for folder, place in installed.items():
             shutil.copytree(ROOT / folder, view / place, ignore=shutil.ignore_patterns("__pycache__"))
         mypy = [sys.executable, "-m", "mypy", f"--config-file={CONFIG}", f"--cache-dir={ROOT / '.mypy_cache'}"]
-        linter = [str(Path(sys.executable).with_name("lint-imports")), f"--config={CONFIG}", "--no-cache"]
+        linter = [str(Path(sys.executable).with_name("lint-imports")), str(CONFIG), "--no-cache", "--no-logo"]
         commands = [[*mypy, "--follow-imports=silent", *targets]] if targets else [[*mypy, "wattbazaar"], linter]
         return max(subprocess.run(command, cwd=view, check=False).returncode for command in commands)
 

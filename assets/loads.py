@@ -33,7 +33,7 @@ def appliance_day_wh(
 def resample_energy(energy: Floats, edges: Floats, new_edges: Floats) -> Floats:
     """Move energy from the intervals between `edges` to those between `new_edges`, at constant power within each."""
     running_total = np.concatenate([[0.0], np.cumsum(energy)])
-    return np.diff(np.interp(new_edges, edges, running_total))
+    return np.asarray(np.diff(np.interp(new_edges, edges, running_total)))
 
 
 def day_profile_wh(profile_kw: Floats, step_minutes: int) -> Floats:

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jinja2
 import pandas as pd
@@ -33,7 +33,7 @@ class Note:
     text: str
 
 
-Block = str | Markup | Note | Sequence[Card] | go.Figure | pd.DataFrame
+Block: TypeAlias = str | Markup | Note | Sequence[Card] | go.Figure | pd.DataFrame
 """A plain string is a paragraph and is escaped. Only `Markup`, which never holds users' text unescaped, is not."""
 
 

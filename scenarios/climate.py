@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ class Climate:
             ) from None
         times = pd.date_range(first, last, freq="h")
         skipped = years[0].times.get_loc(first)
-        columns = {
+        columns: dict[str, Any] = {
             name: np.concatenate([getattr(year, name) for year in years])[skipped : skipped + len(times)]
             for name in ("ghi_w_m2", "temperature_c", "wind_m_s")
         }

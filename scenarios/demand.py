@@ -25,12 +25,12 @@ def typical_months_wh(load: Load, step_minutes: int, only: Iterable[Appliance] |
     if load.appliances is not None:
         table = appliance_months_wh(load.appliances if only is None else only, step_minutes)
     else:
-        table = np.tile(day_profile_wh(np.array(load.profile_kw or [load.kw]), step_minutes), (12, 1))
+        table = np.tile(day_profile_wh(np.array(load.profile_kw or [load.kw or 0.0]), step_minutes), (12, 1))
     return table * month_scales(load)[:, np.newaxis]
 
 
 def month_scales(load: Load) -> Floats:
-    return np.array(load.monthly_scale or [1.0] * 12) * load.scale
+    return np.asarray(load.scale * np.array(load.monthly_scale or [1.0] * 12))
 
 
 def expected_wh(load: Load, timeline: Timeline, place: str) -> Floats:

@@ -54,11 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 when done, 1 when a check failed or no solution exists, and 2 on bad input."""
     show_others = warnings.showwarning
 
-    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, InputWarning):
             print(f"warning: {message}", file=sys.stderr)
         else:
-            show_others(message, category, *where)
+            show_others(message, category, *where, **more)
 
     # A termination request unwinds like Ctrl-C does, so that no partial folder is left.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
