@@ -75,7 +75,7 @@ def _name(name: str) -> str:
     return name
 
 
-def _existing_file(path: Path, info: ValidationInfo) -> Path:
+def existing_file(path: Path, info: ValidationInfo) -> Path:
     context = info.context or {}
     folder = Path(context.get("folder", ".")).resolve()
     found = (folder / path.expanduser()).resolve()
@@ -115,7 +115,7 @@ OneOrMany = BeforeValidator(_listed)
 """Lets a list of one be written as the bare value."""
 
 Name = Annotated[str, AfterValidator(_name)]
-File = Annotated[Path, AfterValidator(_existing_file)]
+File = Annotated[Path, AfterValidator(existing_file)]
 """A file that exists, held as an absolute path. Every path in a schema has this type, so it travels with its run."""
 Timezone = Annotated[str, AfterValidator(_timezone)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]

@@ -8,6 +8,7 @@ from typing import Any
 import tomli_w
 
 from wattbazaar.scenarios.documents import FORMAT
+from wattbazaar.scenarios.plugins import FileAndClass
 from wattbazaar.scenarios.sections import Heading, Section
 
 
@@ -19,6 +20,8 @@ def as_data(section: Section, place_file: Callable[[Path], str] = str, defaults:
             return {key: plain(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [plain(item) for item in value]
+        if isinstance(value, FileAndClass):
+            return f"{place_file(value.file)}:{value.name}"
         return place_file(value) if isinstance(value, Path) else value
 
     data: dict[str, Any] = plain(section.model_dump(by_alias=True, exclude_none=True, exclude_unset=not defaults))
