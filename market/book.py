@@ -3,8 +3,9 @@
 Energy is in Wh, money in millionths of the currency, and a price in millionths per kWh.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 from wattbazaar.assets.arrays import Flags, Floats, Ints
 
@@ -14,6 +15,17 @@ MICRO = 1_000_000
 PEER, GRID, UTILITY = 0, 1, 2
 """Who stands behind an order: an ordinary participant, the grid, or an operator, who has a tariff where there is no
 market."""
+
+CONGESTION_RENT = "congestion rent"
+NETWORK_LOSSES = "network losses"
+NETWORK_FEES = "network fees"
+AUCTIONEER = "auctioneer"
+ACCOUNTS = (CONGESTION_RENT, NETWORK_LOSSES, NETWORK_FEES, AUCTIONEER)
+"""The market's own accounts."""
+
+
+class MarketError(Exception):
+    """A book cannot be cleared, or a mechanism broke the rules. The message is meant for the user."""
 
 
 @dataclass(slots=True)
@@ -28,9 +40,47 @@ class Book:
     price: Ints
     """The most a buyer pays or the least a seller takes."""
     role: Ints
+    reserve: Ints | None = None
+    """Where an operator's `price` is its tariff, the least it takes from the grid; by default `price`."""
 
     def __len__(self) -> int:
         return len(self.wh)
+
+    def take(self, places: Ints | Sequence[int]) -> "Book":
+        """A copy that holds only some of the orders."""
+        columns = (self.owner, self.node, self.is_buy, self.wh, self.price, self.role)
+        return Book(*(column[places] for column in columns))  # type: ignore[arg-type]
+
+
+class Quoter(Protocol):
+    """The traders of a continuous auction, who may name a new price each time their turn comes.
+
+    Orders are given by their place in the slot's book.
+    """
+
+    def quote(self, order: int, best_bid: int | None, best_offer: int | None) -> int | None:
+        """A price for what is left of the order, or None to pass. The best prices are those standing in its island."""
+
+    def observe(self, order: int, price: int, taker: int | None) -> None:
+        """Hear a shout: `order` quoted `price` and met nobody, or, as a standing quote, was taken by order `taker`."""
+
+
+@dataclass(slots=True)
+class Slot:
+    """What a mechanism knows of a slot beside its book."""
+
+    index: int = 0
+    quoter: Quoter | None = None
+    """Without one, the book's prices are the quotes."""
+
+
+@dataclass(slots=True)
+class Adjustment:
+    """Corrections to the payments of a billing period. They sum to zero."""
+
+    owner: Ints
+    payment: Ints
+    """For each of `owner`: positive pays more, negative is paid back."""
 
 
 @dataclass(slots=True)

@@ -1,0 +1,55 @@
+"""What happened to each participant in each slot of a day."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wattbazaar.assets.arrays import Floats, Ints
+
+FLOW_COLUMNS = (
+    "demand_wh", "unserved_wh", "generation_wh", "curtailed_wh", "charge_wh", "discharge_wh", "stored_wh",
+    "bought_wh", "sold_wh", "essential_unserved_wh", "diesel_wh", "payment",
+)  # fmt: skip
+FLOW = np.dtype([(column, np.int64) for column in FLOW_COLUMNS])
+"""Except for the grid: generation - curtailed + discharge + bought = demand - unserved + charge + sold. Generation
+includes `diesel_wh`; `stored_wh` is at the slot's end; `payment` is in millionths, and positive pays."""
+
+COST_COLUMNS = ("energy_value", "running_cost", "fuel_litres", "co2_kg", "driven_km")
+COST = np.dtype([(column, np.float64) for column in COST_COLUMNS])
+"""What the market's accounts do not show: the worth of energy served, at willingness to pay, and money that leaves
+the community for fuel, upkeep, wear and driving, both in the currency."""
+
+ON_THE_ROAD = -1
+
+
+@dataclass
+class DayRecord:
+    """Arrays have a row a slot."""
+
+    slots: slice
+    flows: NDArray[np.void]
+    """A `FLOW` for each participant."""
+    essential_wh: Ints
+    pv_wh: Ints
+    prices: Floats
+    """For each zone, in millionths per kWh; NaN where none formed."""
+    line_wh: Ints
+    losses_wh: Ints
+    truck_nodes: Ints
+    """Where each truck stands, or `ON_THE_ROAD`."""
+    costs: NDArray[np.void]
+    """A `COST` for each participant, for the whole day."""
+    pairs: dict[int, Ints] = field(default_factory=dict)
+    """For slots of the day that matched orders one to one: rows of seller, buyer, Wh and price."""
+
+
+@dataclass
+class PeriodBills:
+    """One billing period."""
+
+    index: int
+    accounts: list[str]
+    """The participants, then the collectors."""
+    items: dict[str, Ints]
+    """Millionths by account, positive paying. Together they sum to zero."""

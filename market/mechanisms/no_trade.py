@@ -1,0 +1,46 @@
+"""The baseline: no local market, only the grid and operators at their tariffs."""
+
+import numpy as np
+
+from wattbazaar.market.book import GRID, PEER, UTILITY, Book, Clearing, Slot
+from wattbazaar.market.mechanism import Mechanism, Promises
+from wattbazaar.market.merit import Orders
+from wattbazaar.market.network import Network
+from wattbazaar.market.rounds import Rounds
+
+
+class NoTrade(Mechanism):
+    """Buyers pay the posted prices of the grid and the operators, and surplus goes only to the grid."""
+
+    promises = Promises(budget_balanced=True, individually_rational=True)
+
+    def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
+        rounds = Rounds(book, orders, network)
+        role, buys = book.role[orders.place], rounds.buys
+        supplying = np.where(buys, role != GRID, role != PEER)
+        turns = [(self._at_tariffs(book, orders), supplying, -1)]
+        if np.count_nonzero(rounds.grid & buys):
+            exports = orders
+            if book.reserve is not None:
+                price = np.where(role == UTILITY, book.reserve[orders.place], orders.price)
+                exports = orders._replace(price=price, key=4 * price + (orders.key & 3))
+            turns.append((exports, rounds.grid == buys, 1))
+        rounds.alternate(turns)
+        return rounds.clearing()
+
+    @staticmethod
+    def _at_tariffs(book: Book, orders: Orders) -> Orders:
+        """A tariff stands as posted: it is an operator's own bid that gives way, so that it never buys from itself."""
+        posted = book.price[orders.place]
+        raised = np.flatnonzero(posted != orders.price)
+        raised = raised[book.role[orders.place[raised]] == UTILITY]
+        if not len(raised):
+            return orders
+        owner, price = book.owner[orders.place], posted.copy()
+        for offer in raised:
+            bids = (owner == owner[offer]) & (orders.sign > 0)
+            price[bids] = np.minimum(price[bids], posted[offer] - 1)
+        return orders._replace(price=price, key=4 * price + (orders.key & 3))
+
+    def _grid_first(self, book: Book, orders: Orders, slot: Slot) -> Clearing:
+        return self.rule(book, orders, self.network, slot)

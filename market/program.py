@@ -1,0 +1,143 @@
+"""The welfare program: written in cvxpy, compiled once for a network, and solved by HiGHS for each book."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import highspy
+import numpy as np
+from scipy import sparse
+
+from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.market.book import MarketError
+from wattbazaar.market.network import UNLIMITED, Network
+
+
+@dataclass(frozen=True)
+class NetworkModel:
+    """A network's part of a cvxpy program. Variables have a row for each slot."""
+
+    flow: cp.Variable
+    balance: cp.Constraint
+    """When welfare is maximised, its duals are the nodal prices."""
+    constraints: list[cp.Constraint]
+    """All of them, `balance` first."""
+
+
+def incidence(network: Network) -> Any:
+    """Lines by nodes: -1 where a line starts and 1 where it ends."""
+    lines = np.arange(len(network.lines))
+    entries = (np.repeat([-1.0, 1.0], len(lines)), (np.tile(lines, 2), np.concatenate([network.start, network.end])))
+    return sparse.csr_array(entries, shape=(len(lines), len(network.nodes)))
+
+
+def flow_bounds(network: Network) -> tuple[Floats, Floats]:
+    """The least and the most Wh that each line carries in a slot."""
+    backward, forward = network.wiring.backward_wh, network.wiring.forward_wh
+    return np.where(backward > UNLIMITED // 2, -np.inf, -backward), np.where(forward > UNLIMITED // 2, np.inf, forward)
+
+
+def network_model(network: Network, withdrawal: cp.Expression, unit_wh: float = 1.0) -> NetworkModel:
+    """Balance at each node, line limits and, on a feeder, voltage limits, for any number of slots.
+
+    `withdrawal` is slots by nodes: what is bought less what is sold, plus any losses, in units of `unit_wh` a slot.
+    """
+    slots, lines = withdrawal.shape[0], len(network.lines)
+    if lines == 0:
+        balance = withdrawal == 0
+        return NetworkModel(cp.Variable((slots, 1)), balance, [balance])
+    flow = cp.Variable((slots, lines), bounds=[np.tile(bound / unit_wh, (slots, 1)) for bound in flow_bounds(network)])
+    balance = withdrawal - flow @ incidence(network) == 0
+    return NetworkModel(flow, balance, [balance])
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Orders merged by node, side and price: the program's variables. Selling is buying a negative amount."""
+
+    node: Ints
+    value: Floats
+    least_wh: Floats
+    most_wh: Floats
+
+
+def merge(node: Ints, key: Ints, signed_wh: Ints, value: Floats | Ints) -> Levels:
+    """Merge orders of equal node and key, in an order that does not depend on the book's."""
+    order = np.lexsort((key, node))
+    node, key = node[order], key[order]
+    first = np.flatnonzero(np.concatenate([[True], (node[1:] != node[:-1]) | (key[1:] != key[:-1])]))
+    wh = np.add.reduceat(signed_wh[order], first).astype(float)
+    return Levels(node[first], value[order[first]].astype(float), np.minimum(wh, 0), np.maximum(wh, 0))
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solution of the welfare program."""
+
+    level_wh: Floats
+    flow_wh: Floats
+    duals: Floats
+    """Of each node's balance."""
+
+
+def welfare_problem(network: Network, levels: Levels) -> tuple[cp.Problem, cp.Variable, NetworkModel]:
+    """Maximise what buyers bid less what sellers ask, subject to the network."""
+    count = len(levels.node)
+    bought = cp.Variable(count, bounds=[levels.least_wh, levels.most_wh])
+    at_node = sparse.csr_array((np.ones(count), (levels.node, np.arange(count))), shape=(len(network.nodes), count))
+    model = network_model(network, cp.reshape(at_node @ bought, (1, len(network.nodes)), order="C"))
+    return cp.Problem(cp.Maximize(levels.value @ bought), model.constraints), bought, model
+
+
+def solve_afresh(network: Network, levels: Levels) -> Optimum:
+    """Build the problem and have cvxpy solve it: the reference that `Program` is tested and timed against."""
+    problem, bought, model = welfare_problem(network, levels)
+    problem.solve(solver=cp.HIGHS, presolve="off")
+    flow = model.flow.value[0] if network.lines else np.zeros(0)
+    return Optimum(bought.value, flow, model.balance.dual_value[0])
+
+
+class Program:
+    """`welfare_problem`, compiled by cvxpy with one level a node. A book's levels are copies of those columns."""
+
+    def __init__(self, network: Network) -> None:
+        nodes, lines = len(network.nodes), len(network.lines)
+        one_each = Levels(np.arange(nodes), np.ones(nodes), -np.ones(nodes), np.ones(nodes))
+        problem, bought, model = welfare_problem(network, one_each)
+        data = problem.get_problem_data(cp.HIGHS)[0]
+        first = data[cp.settings.PARAM_PROB].var_id_to_col
+        matrix = sparse.csc_array(data["A"])
+        level_columns = first[bought.id] + np.arange(nodes)
+        others = np.setdiff1d(np.arange(matrix.shape[1]), level_columns)
+        self._balance_rows = matrix[:, level_columns].indices.astype(np.int32)
+        self._flows = np.searchsorted(others, first[model.flow.id] + np.arange(lines)) if lines else np.arange(0)
+        self._matrix = matrix[:, others]
+        self._lower, self._upper = data["lower_bounds"][others], data["upper_bounds"][others]
+        self._row_upper = np.array(data["b"], dtype=float)
+        self._row_lower = np.where(np.arange(matrix.shape[0]) < data["dims"].zero, self._row_upper, -np.inf)
+        self._highs = highspy.Highs()
+        for option, value in {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0}.items():
+            self._highs.setOptionValue(option, value)
+
+    def solve(self, network: Network, levels: Levels) -> Optimum:
+        """Solve from a cold start, so that the result depends on nothing but the arguments."""
+        matrix, count, fixed = self._matrix, len(levels.node), len(self._lower)
+        self._lower[self._flows], self._upper[self._flows] = flow_bounds(network)
+        self._highs.passModel(
+            *(fixed + count, matrix.shape[0], matrix.nnz + count, 1, -1, 0.0),  # By columns; maximise.
+            np.concatenate([np.zeros(fixed), levels.value]),
+            np.concatenate([self._lower, levels.least_wh]),
+            np.concatenate([self._upper, levels.most_wh]),
+            self._row_lower,
+            self._row_upper,
+            np.concatenate([matrix.indptr[:-1], matrix.nnz + np.arange(count)], dtype=np.int32),
+            np.concatenate([matrix.indices, self._balance_rows[levels.node]], dtype=np.int32),
+            np.concatenate([matrix.data, np.ones(count)]),
+            np.zeros(fixed + count, dtype=np.int32),
+        )
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise MarketError(f"the welfare program was not solved ({self._highs.getModelStatus().name})")
+        solution = self._highs.getSolution()
+        values = np.array(solution.col_value)
+        return Optimum(values[fixed:], values[self._flows], np.array(solution.row_dual)[self._balance_rows])
