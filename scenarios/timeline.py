@@ -33,6 +33,11 @@ class Timeline:
         end = self.instant(self.start + dt.timedelta(days=self.days))
         return pd.date_range(self.instant(self.start), end, freq=f"{self.step_minutes}min", inclusive="left")
 
+    @cached_property
+    def stamps(self) -> list[str]:
+        """`times` as text for a file, each with its offset from UTC."""
+        return [time.isoformat(timespec="minutes") for time in self.times]
+
     @property
     def slots(self) -> int:
         return len(self.times)
