@@ -31,7 +31,7 @@ class Context:
 
 @dataclass
 class Design:
-    """A planner's answer. All but the tables and the scenario goes into `plan.json`."""
+    """A planner's answer. All but the tables, the points and the scenario goes into `plan.json`."""
 
     status: Status
     gap: float | None
@@ -55,3 +55,6 @@ class Design:
     """The community as built, as the data of a scenario file."""
     scenario_inputs: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Tables that the scenario reads, by the relative path it uses, such as "inputs/load.csv"."""
+    points: list[dict[str, Any]] = field(default_factory=list)
+    """The points of a front, set by `Front.added_to` and saved as points.json. The planner's function
+    `export(study, point, year, context)` turns any of them into a design without searching again."""

@@ -76,12 +76,17 @@ def _describe(block: Block) -> dict[str, Any]:
     return {"kind": "cards", "cards": block}
 
 
-def _render(template: str, sections: Sequence[Section], **values: Any) -> str:
+def render(template: str, **values: Any) -> str:
+    """Fill a template from `static/`, escaping the values."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_STATIC), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
+    return environment.get_template(template).render(**values)
+
+
+def _render(template: str, sections: Sequence[Section], **values: Any) -> str:
     described = [(section.title, [_describe(block) for block in section.blocks]) for section in sections]
-    return environment.get_template(template).render(sections=described, **values)
+    return render(template, sections=described, **values)
 
 
 def fragment(*sections: Section) -> str:

@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from wattbazaar.results.files import read_csv, read_json
+from wattbazaar.results.filters import rows_where
+from wattbazaar.scenarios.errors import InputError
 
 
 class PlanResult:
@@ -24,6 +26,15 @@ class PlanResult:
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables that `summary["tables"]` lists."""
         return read_csv(self.folder / f"{name}.csv", self.summary["tables"][name]["text"])
+
+    def front(self, *where: str) -> pd.DataFrame:
+        """The points of the plan's Pareto front that meet every condition, such as "jobs <= 8".
+
+        `wattbazaar.plan(result.folder, point=N)` exports one of them.
+        """
+        if "front" not in self.details:
+            raise InputError(f"{self.folder}: this plan has no Pareto front; it holds one design")
+        return rows_where(self.table("front"), where)
 
     @property
     def scenario(self) -> Path | None:

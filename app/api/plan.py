@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wattbazaar.api.fronts import choose_point
 from wattbazaar.api.outputs import Folder, cache_folder, into
 from wattbazaar.api.workers import start_workers
 from wattbazaar.results.staging import staged
@@ -37,6 +38,8 @@ def plan(
     force: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
+    point: int | None = None,
+    year: int | None = None,
     progress: Progress = silent,
 ) -> "PlanResult":
     """Work out what to build.
@@ -44,8 +47,12 @@ def plan(
     `study` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The plan is written
     to `out`, which `force` may replace, or else to a temporary folder. A long search uses `workers` processes or the
     Dask `scheduler`. Raises `InputError` for bad input and `CheckError` where no solution exists.
+
+    `study` may also be the folder of a plan that has a front. Its `point` is then written as a plan of its own, with
+    no new search, and with the scenario of `year` where the study spans several.
     """
-    document = read_study(study).changed(overrides)
+    chosen = choose_point(study, point, year, overrides, out, workers > 1 or scheduler is not None)
+    document = read_study(chosen.study if chosen else study).changed(overrides)
     spec = validate_study(document)
 
     def produce(folder: Path) -> "PlanResult":
@@ -57,14 +64,16 @@ def plan(
             executor = partial(start_workers, workers, scheduler) if workers > 1 or scheduler else None
             planner = importlib.import_module(f"wattbazaar.planning.{spec.study}")
             began = time.perf_counter()
-            design = planner.plan(spec, Context(document.label, progress, checkpoints, workers, executor))
+            context = Context(document.label, progress, checkpoints, workers, executor)
+            design = chosen.export(planner, spec, context) if chosen else planner.plan(spec, context)
             _write(spec, design, time.perf_counter() - began, stage)
             if report:
                 from wattbazaar.results.studies import write_plan_report
 
                 progress("Writing the report", 0, None)
                 write_plan_report(PlanResult(stage))
-        shutil.rmtree(checkpoints, ignore_errors=True)
+        if not chosen:
+            shutil.rmtree(checkpoints, ignore_errors=True)
         return PlanResult(folder)
 
     return into(out, produce)
@@ -78,8 +87,11 @@ def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
         write_csv(table, folder / f"{name}.csv")
     if design.scenario is not None:
         _write_scenario(design, folder)
+    if design.points:
+        write_json({"format": FORMAT, "points": design.points}, folder / "points.json")
     heading = {"format": FORMAT} | spec.model_dump(include={"name", "description", "currency", "seed", "study"})
-    answer = {key: value for key, value in vars(design).items() if not key.startswith(("tables", "scenario"))}
+    apart = ("tables", "scenario", "points")
+    answer = {key: value for key, value in vars(design).items() if not key.startswith(apart)}
     tables = {
         name: {"rows": len(table), "text": [column for column, kind in table.dtypes.items() if kind.kind == "O"]}
         for name, table in design.tables.items()
