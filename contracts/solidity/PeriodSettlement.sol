@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: MIT
+pragma solidity 0.8.39;
+
+import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
+import {MerkleProof} from "@openzeppelin/contracts/utils/cryptography/MerkleProof.sol";
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+import {EnergyCredit} from "./EnergyCredit.sol";
+
+/// @title Net settlement of a local energy market
+/// @author The wattbazaar project
+/// @notice Each period moves every account's net bill and records a Merkle root of the statements behind the bills.
+/// Periods settle once, in order, and sum to zero. A positive amount pays; a negative one is paid.
+/// @dev In Transfer events bills pass through this contract's own address, which ends each period with nothing.
+contract PeriodSettlement is EnergyCredit {
+    /// @notice May settle periods and trades, and record adjustments.
+    bytes32 public constant OPERATOR_ROLE = keccak256("OPERATOR_ROLE");
+
+    /// @notice The market's clock in Unix seconds, as the operator states it. It never runs backwards.
+    int64 public marketTime = type(int64).min;
+    /// @notice How many lines of the next period are posted.
+    uint32 public linesPosted;
+    /// @notice The Merkle root of each complete period's statements.
+    mapping(uint256 period => bytes32 root) public rootOf;
+    /// @notice Whether a period was adjusted for the reason with this hash.
+    mapping(uint256 period => mapping(bytes32 reason => bool done)) public adjusted;
+
+    int128 private _postedSum;
+    int128 private _postedDebt;
+
+    /// @notice Part of a period was posted. It does not count yet.
+    /// @param period Its number, from 0.
+    /// @param linesPosted How many of its lines are in.
+    event ChunkPosted(uint256 indexed period, uint256 linesPosted);
+    /// @notice A period is complete.
+    /// @param period Its number, from 0.
+    /// @param root The Merkle root of its statements.
+    /// @param end When it ended, in Unix seconds.
+    event PeriodSettled(uint256 indexed period, bytes32 indexed root, int64 end);
+    /// @notice A complete period was corrected. Its root stands.
+    /// @param period Its number, from 0.
+    /// @param reason Why.
+    event Adjusted(uint256 indexed period, string reason);
+
+    error WrongPeriod(uint256 given, uint256 next);
+    error WrongChunk(uint256 firstLine, uint256 linesPosted);
+    error NotZeroSum(int256 sum);
+    error MissingRoot();
+    error MissingReason();
+    error NotSettled(uint256 period);
+    error AlreadyAdjusted(uint256 period);
+    error ClockRunsBackwards(int64 given, int64 marketTime);
+
+    /// @notice The deployer gets every role, and may hand them on.
+    /// @param tokenName The name that wallets show.
+    /// @param tokenSymbol The symbol that wallets show.
+    constructor(string memory tokenName, string memory tokenSymbol) ERC20(tokenName, tokenSymbol) {
+        _grantRole(DEFAULT_ADMIN_ROLE, msg.sender);
+        _grantRole(REGISTRAR_ROLE, msg.sender);
+        _grantRole(TREASURER_ROLE, msg.sender);
+        _grantRole(OPERATOR_ROLE, msg.sender);
+    }
+
+    /// @notice Post part of a period too large for one transaction. No balance changes until `settle` completes it,
+    /// and until then the accounts posted cannot pay or be paid. A line posted in error is undone by posting its opposite.
+    /// @param period The next period's number.
+    /// @param firstLine How many of its lines are already posted, so that no chunk is taken twice.
+    /// @param lines Accounts and what they pay.
+    function post(uint256 period, uint256 firstLine, int256[] calldata lines) external onlyRole(OPERATOR_ROLE) {
+        (int256 sum, int256 lent) = _post(period, firstLine, lines);
+        _postedSum += SafeCast.toInt128(sum);
+        _postedDebt += SafeCast.toInt128(lent);
+        linesPosted = SafeCast.toUint32(firstLine + lines.length);
+        emit ChunkPosted(period, linesPosted);
+    }
+
+    /// @notice Post a period's last lines, or all of them, and complete it.
+    /// @param period The next period's number.
+    /// @param firstLine How many of its lines are already posted.
+    /// @param lines Accounts and what they pay.
+    /// @param root The Merkle root of the period's statements.
+    /// @param end When the period ended, in Unix seconds.
+    function settle(uint256 period, uint256 firstLine, int256[] calldata lines, bytes32 root, int64 end)
+        external
+        onlyRole(OPERATOR_ROLE)
+    {
+        if (root == 0) revert MissingRoot();
+        (int256 sum, int256 lent) = _post(period, firstLine, lines);
+        if (sum + _postedSum != 0) revert NotZeroSum(sum + _postedSum);
+        totalDebt = uint256(int256(totalDebt) + lent + _postedDebt);
+        (_postedSum, _postedDebt, linesPosted) = (0, 0, 0);
+        rootOf[period] = root;
+        ++periodsSettled;
+        _advance(end);
+        emit PeriodSettled(period, root, end);
+    }
+
+    /// @notice Correct a complete period by further payments that sum to zero.
+    /// @param period Its number.
+    /// @param lines Accounts and what they pay on top of their bills.
+    /// @param reason Why. A period takes each reason once, so that no correction is paid twice.
+    function adjust(uint256 period, int256[] calldata lines, string calldata reason) external onlyRole(OPERATOR_ROLE) {
+        if (linesPosted != 0) revert PeriodIncomplete(periodsSettled);
+        if (rootOf[period] == 0) revert NotSettled(period);
+        if (bytes(reason).length == 0) revert MissingReason();
+        bytes32 key = keccak256(bytes(reason));
+        if (adjusted[period][key]) revert AlreadyAdjusted(period);
+        adjusted[period][key] = true;
+        (int256 sum, int256 lent) = _charge(lines, periodsSettled);
+        if (sum != 0) revert NotZeroSum(sum);
+        totalDebt = uint256(int256(totalDebt) + lent);
+        emit Adjusted(period, reason);
+    }
+
+    /// @notice Whether a statement is one of those that a complete period committed to.
+    /// @param period Its number.
+    /// @param id The hash of the participant's name.
+    /// @param amount The statement's total.
+    /// @param details The hash of its items, meter readings and trades.
+    /// @param proof The hashes beside the path from its leaf to the root.
+    /// @return True if it is.
+    function verifyStatement(uint256 period, bytes32 id, int256 amount, bytes32 details, bytes32[] calldata proof)
+        external
+        view
+        returns (bool)
+    {
+        bytes32 leaf = keccak256(bytes.concat(keccak256(abi.encode(period, id, amount, details))));
+        return MerkleProof.verifyCalldata(proof, rootOf[period], leaf);
+    }
+
+    /// @notice Move the market's clock on.
+    /// @param time Unix seconds.
+    function _advance(int64 time) internal {
+        if (time < marketTime) revert ClockRunsBackwards(time, marketTime);
+        marketTime = time;
+    }
+
+    /// @notice Take the next lines of the next period.
+    /// @param period Its number.
+    /// @param firstLine How many of its lines the caller believes are posted.
+    /// @param lines Accounts and what they pay.
+    /// @return sum What they pay in all.
+    /// @return lent How much their debts grow.
+    function _post(uint256 period, uint256 firstLine, int256[] calldata lines)
+        private
+        returns (int256 sum, int256 lent)
+    {
+        if (period != periodsSettled) revert WrongPeriod(period, periodsSettled);
+        if (firstLine != linesPosted) revert WrongChunk(firstLine, linesPosted);
+        return _charge(lines, periodsSettled + 1);
+    }
+
+    /// @notice Charge each line to its account.
+    /// @param lines Accounts and what they pay.
+    /// @param stamp The value of `periodsSettled` from which the charges count.
+    /// @return sum What they pay in all.
+    /// @return lent How much their debts grow.
+    function _charge(int256[] calldata lines, uint24 stamp) private returns (int256 sum, int256 lent) {
+        // Amounts have 96 bits and balances 80, so nothing here can overflow 256.
+        unchecked {
+            for (uint256 i = 0; i < lines.length; ++i) {
+                int256 amount = lines[i];
+                address holder = address(uint160(uint256(amount)));
+                amount >>= 160;
+                Account storage account = _accounts[holder];
+                (int80 was, int80 before) = (account.net, account.before);
+                if (account.stamp != stamp) before = was;
+                if (!account.registered) revert NotRegistered(holder);
+                int256 net = was - amount;
+                if (int80(net) != net) revert SafeCast.SafeCastOverflowedIntDowncast(80, net);
+                (account.net, account.before, account.stamp) = (int80(net), before, stamp);
+                if (amount < 0) emit Transfer(address(this), holder, uint256(-amount));
+                if ((was | net) < 0) lent += _lend(holder, was, net);
+                if (amount > 0) emit Transfer(holder, address(this), uint256(amount));
+                sum += amount;
+            }
+        }
+    }
+}
