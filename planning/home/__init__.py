@@ -1,0 +1,54 @@
+"""Size a home's PV and battery, run it as an energy hub and schedule its appliances (Rana 2024, sections 4.2-4.4)."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.home import community
+from wattbazaar.planning.home.answer import add_year, totals
+from wattbazaar.planning.home.cases import House
+from wattbazaar.scenarios.studies.home import Home
+
+
+def plan(study: Home, context: Context) -> Design:
+    context.progress("Sizing", 0, None)
+    house = House(study, context)
+    flows, appliances = house.sample_day()
+    cases = {str(name): totals(steps, house.hours) for name, steps in flows.groupby("case", sort=False)}
+    before, after = cases["I"]["running_cost"], cases["III"]["running_cost"]
+    design = Design(
+        "optimal",
+        0.0,
+        {"cost": after, "unserved": 0.0, "emissions": cases["III"]["co2_kg"]},
+        {"cost": f"{study.currency} on the sample day", "unserved": "kWh a day", "emissions": "kg CO2 on that day"},
+        {"pv_kw": house.pv_kw, "battery_kwh": house.battery_kwh},
+        f"A system of {house.pv_kw:,.4g} kW of PV and a {house.battery_kwh:,.4g} kWh battery"
+        f"{', with managed appliances,' if study.flexible else ''} takes the energy bill of {study.time.start} "
+        f"from {before:,.2f} to {after:,.2f} {study.currency}.",
+        details={"sizing": asdict(house.sizes), "planned": community.planned(house)},
+        notes=_notes(study),
+        tables={"cases": pd.DataFrame({"case": name} | row for name, row in cases.items()), "day": flows},
+        scenario=community.scenario(house),
+    )
+    if study.flexible:
+        design.tables |= {"appliances": appliances, "management": house.management()}
+    if study.economics:
+        add_year(design, house, study.economics)
+    outcomes = house.operator.outcomes
+    if any(outcome.status == "time_limit" for outcome in outcomes):
+        design.status = "time_limit"
+    gaps = [outcome.gap for outcome in outcomes]
+    design.gap = None if None in gaps else max(filter(None, gaps), default=0.0)
+    return design
+
+
+def _notes(study: Home) -> list[str]:
+    notes = [
+        "Operation is optimised, with foresight. The sizes are given or follow a rule; a hybrid study optimises them."
+    ]
+    if study.site.weather is None:
+        notes.append("The weather is synthetic, made from the site's means; so is the sample day's.")
+    if study.heat:
+        notes.append("The scenario trades electricity only: it has no gas, heat or CHP.")
+    return notes

@@ -1,0 +1,121 @@
+"""Run the home with more and more equipment, on the sample day and through a year."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.loads import by_clock
+from wattbazaar.planning.design import Context
+from wattbazaar.planning.home import conditions
+from wattbazaar.planning.home.appliances import Schedule
+from wattbazaar.planning.home.conditions import Conditions
+from wattbazaar.planning.home.hub import Operator, Plant
+from wattbazaar.planning.home.sizing import size
+from wattbazaar.scenarios.equipment import Battery, Cells
+from wattbazaar.scenarios.grid_supply import by_slot
+from wattbazaar.scenarios.studies.home import Comparison, Home
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    plant: Plant
+    managed: bool = False
+
+
+class House:
+    """A study's home, sized and ready to be run."""
+
+    def __init__(self, study: Home, context: Context) -> None:
+        self.study, self.label, self.progress = study, context.label, context.progress
+        self.day, self.year = (replace(study.time.timeline(), days=days) for days in (1, 365))
+        self.hours, self.sizes = self.day.hours, size(study, self.year, self.label)
+        self.operator = Operator(study.solver, self.hours, self.label)
+        self.pv_kw = self.sizes.panels * study.sizing.panel_watts / 1000 if study.pv.kw is None else study.pv.kw
+        sized_kwh = round(self.sizes.battery_kwh / study.battery.health, 3)
+        self.battery_kwh = sized_kwh if study.battery.kwh is None else study.battery.kwh
+        self.sample = conditions.over(study, self.day, self.label).mean_day(self.day, self.day.day == 0)
+        usual_wh = [appliance.job(self.day.step_minutes).usual_wh for appliance in study.flexible]
+        self.usual_kw: Floats = np.reshape(usual_wh, (-1, self.day.slots_a_day)) / self.hours / 1000
+        """By appliance and step, unmanaged."""
+
+        export_kw = 0.0 if study.grid.export_price is None else study.grid.export_kw
+        bare = Plant(heat=study.heat, chp=study.chp, import_kw=study.grid.import_kw, export_kw=export_kw)
+        self.plant = replace(bare, pv_kw=self.pv_kw, battery=self._battery())
+        self.cases = [Case("I", bare), Case("II", self.plant), Case("III", self.plant, managed=True)]
+        self.pv_only = Case("PV only", replace(self.plant, battery=None))
+
+    def _battery(self) -> Battery | None:
+        store = self.study.battery
+        cells = store.model_dump(include={*Cells.model_fields, "kw"})
+        return Battery(kwh=self.battery_kwh * store.health, **cells) if self.battery_kwh and store.kw != 0 else None
+
+    def clock(self, step: int) -> str:
+        minute = step * self.day.step_minutes
+        return f"{minute // 60:02}:{minute % 60:02}"
+
+    def run_day(self, what: str, case: Case, given: Conditions, max_running: int | None) -> tuple[pd.DataFrame, Floats]:
+        """The hub's flows, and each appliance's kW in each step."""
+        if not (case.managed and self.study.flexible):
+            return self.operator.run(what, case.plant, given.plus(self.usual_kw.sum(axis=0)), self.clock), self.usual_kw
+        schedule = Schedule(self.study.flexible, self.day.step_minutes, max_running)
+        flows = self.operator.run(what, case.plant, given, self.clock, schedule)
+        return flows, np.round(schedule.kw.value, 9) + 0.0
+
+    def sample_day(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Each case's flows, and its appliances' hours."""
+        flows, appliances = [], []
+        times = [self.clock(step) for step in range(self.day.slots_a_day)]
+        for done, case in enumerate(self.cases):
+            self.progress("Running the sample day", done, len(self.cases))
+            steps, kw = self.run_day(f"case {case.name}", case, self.sample, self.study.max_running)
+            flows.append(pd.DataFrame({"case": case.name, "time": times}).join(steps.drop(columns="short_kw")))
+            appliances += [
+                {"case": case.name, "appliance": appliance.name, "time": time, "kw": power}
+                for appliance, row in zip(self.study.flexible, kw, strict=True)
+                for time, power in zip(times, row, strict=True)
+            ]
+        return pd.concat(flows, ignore_index=True), pd.DataFrame(appliances)
+
+    def management(self) -> pd.DataFrame:
+        """What scheduling alone saves a home that buys all its electricity (Rana 2024, Table 32)."""
+        rows = []
+        for row in [Comparison(name="This tariff", max_running=self.study.max_running), *self.study.comparisons]:
+            given, place = self.sample, f"comparisons.{row.name}"
+            if row.import_price is not None:
+                prices = by_slot(row.import_price, self.day, f"{self.label}: {place}.import_price")
+                given = replace(given, import_price=by_clock(prices, self.day.slot_of_day, self.day.slots_a_day))
+            usual, best = (
+                self.run_day(place, Case("", Plant(), on), given, row.max_running)[0] for on in (False, True)
+            )
+            before, after = usual["power_cost"].sum(), best["power_cost"].sum()
+            rows.append(
+                {
+                    "comparison": row.name,
+                    "unmanaged_cost": before,
+                    "managed_cost": after,
+                    "saving": (before - after) / abs(before) if before else np.nan,
+                    "unmanaged_peak_kw": usual["demand_kw"].max(),
+                    "managed_peak_kw": best["demand_kw"].max(),
+                }
+            )
+        return pd.DataFrame(rows)
+
+    def whole_year(self) -> dict[str, pd.DataFrame]:
+        """Each case's flows in every step. Managed appliances keep, for a month, the best hours of its mean day."""
+        year, given = self.year, conditions.over(self.study, self.year, self.label)
+        cases, flows = [self.cases[0], self.pv_only, *self.cases[1:]], dict[str, pd.DataFrame]()
+        for done, case in enumerate(cases):
+            self.progress("Running a year", done, len(cases))
+            timers_kw = np.tile(self.usual_kw.sum(axis=0), (12, 1))
+            for month in range(12) if case.managed and self.study.flexible else ():
+                mean_day = given.mean_day(year, year.month == month + 1)
+                what = f"case {case.name} in month {month + 1}"
+                timers_kw[month] = self.run_day(what, case, mean_day, self.study.max_running)[1].sum(axis=0)
+            loaded = given.plus(timers_kw[year.month - 1, year.slot_of_day])
+            flows[case.name] = self.operator.run(
+                f"the year of case {case.name}", case.plant, loaded, lambda step: f"{year.times[step]:%Y-%m-%d %H:%M}"
+            )
+        return flows

@@ -1,0 +1,59 @@
+"""What a home meets in each step: demand, sun, cold and prices."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Flags, Floats
+from wattbazaar.assets.loads import by_clock, day_profile_wh
+from wattbazaar.scenarios.climate import Climate
+from wattbazaar.scenarios.demand import expected_wh
+from wattbazaar.scenarios.grid_supply import MICRO, grid_supply
+from wattbazaar.scenarios.schema.grid import Grid
+from wattbazaar.scenarios.studies.home import Heat, Home
+from wattbazaar.scenarios.timeline import Timeline
+
+WATER_KWH_PER_LITRE_K = 4.186 / 3600
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Each array has a value for each step."""
+
+    load_kw: Floats
+    heat_kw: Floats
+    pv_per_kw: Floats
+    import_price: Floats
+    export_price: Floats
+    co2_kg_per_kwh: Floats
+
+    def mean_day(self, timeline: Timeline, chosen: Flags) -> Self:
+        """The mean of the `chosen` slots at each time of day."""
+        slot, steps = timeline.slot_of_day[chosen], timeline.slots_a_day
+        means = {field.name: by_clock(getattr(self, field.name)[chosen], slot, steps) for field in fields(self)}
+        return replace(self, **means)
+
+    def plus(self, load_kw: Floats) -> Self:
+        return replace(self, load_kw=self.load_kw + load_kw)
+
+
+def over(study: Home, timeline: Timeline, label: str) -> Conditions:
+    climate = Climate(study.site, timeline, study.seed, label)
+    grid = grid_supply(Grid.model_construct(**dict(study.grid)), timeline, study.seed, label)
+    return Conditions(
+        expected_wh(study.load, timeline, f"{label}: load") / timeline.hours / 1000,
+        _heat_kw(study.heat, climate) if study.heat else np.zeros(timeline.slots),
+        climate.pv_per_kw(study.pv),
+        grid.import_price / MICRO,
+        grid.export_price / MICRO,
+        grid.co2_kg_per_kwh,
+    )
+
+
+def _heat_kw(heat: Heat, climate: Climate) -> Floats:
+    timeline = climate.timeline
+    colder_k = np.maximum(heat.indoor_c - climate.on_slots(climate.weather.temperature_c), 0.0)
+    water_kw = heat.hot_water_litres_a_day * heat.hot_water_rise_k * WATER_KWH_PER_LITRE_K / 24
+    further_kw = day_profile_wh(np.array(heat.profile_kw or [0.0]), timeline.step_minutes) / timeline.hours / 1000
+    return heat.loss_kw_per_k * colder_k + water_kw + further_kw[timeline.slot_of_day]
