@@ -13,6 +13,9 @@ _HOMES = {
     "PlanResult": "results.plan_folder",
     "plan": "api.plan",
     "reproduce": "api.reproduce",
+    "settle": "api.settle",
+    "statement": "api.statement",
+    "verify": "api.verify",
 }
 __all__ = sorted(_HOMES)
 
