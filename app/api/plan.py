@@ -25,7 +25,11 @@ if TYPE_CHECKING:
 
 
 def read_study(source: Source | Document) -> Document:
-    """A study from a file, a shipped name or a mapping."""
+    """A study from a file, a shipped name, a mapping or a PyEPLAN input folder."""
+    if not isinstance(source, Document | Mapping) and any(Path(source).glob("*_dist.csv")):
+        from wattbazaar.scenarios.studies.feeder.pyeplan import read_folder
+
+        return read_folder(Path(source), str(source))
     return read_document(source)
 
 

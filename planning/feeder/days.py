@@ -1,0 +1,194 @@
+"""A study's days, and a year reduced to a few that represent it."""
+
+import calendar
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.assets.loads import day_profile_wh
+from wattbazaar.assets.streams import Streams
+from wattbazaar.scenarios.demand import expected_wh
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.studies.feeder import FeederStudy
+from wattbazaar.scenarios.studies.feeder.network import Demand
+from wattbazaar.scenarios.studies.feeder.plant import Renewable, SolarUnits, WindUnits
+from wattbazaar.scenarios.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class DaySet:
+    """Weighted days. Series have the shape (day, entry, hour); `flat` lays them out as (entry, moment)."""
+
+    names: list[str]
+    weight: Floats
+    """For how many days of a year each stands."""
+    load_kw: Floats
+    load_kvar: Floats
+    unit_kw: Floats
+    """What one unit of each PV entry, then each wind entry, can give."""
+    follows: Ints
+    """Each bus's load."""
+    scale: Floats
+    """(bus, hour)."""
+    reactive_scale: Floats
+
+    @property
+    def hours(self) -> int:
+        return int(self.load_kw.shape[2])
+
+    @property
+    def moments(self) -> int:
+        return len(self.names) * self.hours
+
+    @property
+    def hour_weight(self) -> Floats:
+        """For how many hours of a year each moment stands."""
+        return np.repeat(self.weight, self.hours)
+
+    def later(self, hours: int) -> Ints:
+        """The moment `hours` after each, where every day follows itself."""
+        return np.roll(np.arange(self.moments).reshape(-1, self.hours), -hours, axis=1).ravel()
+
+    def bus_kw(self) -> Floats:
+        return flat(self.load_kw[:, self.follows] * self.scale)
+
+    def bus_kvar(self) -> Floats:
+        return flat(self.load_kvar[:, self.follows] * self.reactive_scale)
+
+    def demand_kw(self) -> Floats:
+        """(day, load, hour), summed over the buses that follow each load."""
+        scales = np.zeros(self.load_kw.shape[1:])
+        np.add.at(scales, self.follows, self.scale)
+        return self.load_kw * scales
+
+    def take(self, days: Ints) -> "DaySet":
+        series = {key: getattr(self, key)[days] for key in ("weight", *_SERIES)}
+        return replace(self, names=[self.names[day] for day in days], **series)
+
+    def as_a_year(self, total: float) -> "DaySet":
+        return replace(self, weight=self.weight * total / self.weight.sum())
+
+    def chunks(self, size: int) -> list["DaySet"]:
+        days = np.arange(len(self.names))
+        return [self.take(days[first : first + size]) for first in days[::size]]
+
+    def features(self) -> Floats:
+        """A row for each day: demand as a share of the peak, and each renewable as a share of its own peak."""
+        demand = self.demand_kw()
+        peaks = np.maximum(self.unit_kw.max(axis=(0, 2), keepdims=True, initial=0.0), 1e-9)
+        parts = [demand / demand.sum(axis=1).max(), self.unit_kw / peaks / max(self.unit_kw.shape[1], 1) ** 0.5]
+        return np.concatenate(parts, axis=1).reshape(len(self.names), -1)
+
+
+_SERIES = ("load_kw", "load_kvar", "unit_kw")
+
+
+def flat(series: Floats) -> Floats:
+    return series.transpose(1, 0, 2).reshape(series.shape[1], series.shape[0] * series.shape[2])
+
+
+def timeline_of(study: FeederStudy) -> Timeline:
+    year = study.days.year
+    return Timeline(dt.date(year, 1, 1), 365 + calendar.isleap(year), 60, study.days.timezone)
+
+
+def read_days(study: FeederStudy, label: str) -> DaySet:
+    """The study's given days, or each day of its year."""
+    hours, renewables = study.hours_a_day, [*study.pv, *study.wind]
+    if study.days.weights is not None:
+        weight = np.array(study.days.weights)
+        names = [f"day {number + 1}" for number in range(len(weight))]
+        loads = [np.array(load.days_kw) * load.scale for load in study.loads]
+        outputs = [np.array(units.days_kw) for units in renewables]
+    else:
+        timeline = timeline_of(study)
+        weight = np.ones(timeline.days)
+        names = [str(timeline.start + dt.timedelta(days=day)) for day in range(timeline.days)]
+        loads = [_by_clock(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]
+        outputs = [_by_clock(_year_output_kw(study, units, timeline, label), timeline) for units in renewables]
+    reactive = [
+        kw * np.tan(np.arccos(load.power_factor)) if load.days_kvar is None else np.array(load.days_kvar) * load.scale
+        for load, kw in zip(study.loads, loads, strict=True)
+    ]
+    index = {load.name: number for number, load in enumerate(study.loads)}
+    scale = [np.ones(hours) * bus.scale * (bus.load is not None) for bus in study.buses]
+    reactive_scale = [
+        own if bus.reactive_scale is None else np.ones(hours) * bus.reactive_scale
+        for bus, own in zip(study.buses, scale, strict=True)
+    ]
+    days = DaySet(
+        names,
+        weight,
+        np.stack(loads, axis=1),
+        np.stack(reactive, axis=1),
+        np.stack(outputs, axis=1) if outputs else np.zeros((len(names), 0, hours)),
+        np.array([index.get(bus.load or "", 0) for bus in study.buses]),
+        np.array(scale),
+        np.array(reactive_scale),
+    )
+    if days.demand_kw().max() <= 0:
+        raise InputError(f"{label}: no bus has any demand; check [[loads]] and the buses' scale")
+    return days
+
+
+def _by_clock(values: Floats, timeline: Timeline) -> Floats:
+    """(day, hour) on the local clock. The hour that summer time skips repeats the one before it."""
+    table = np.full(timeline.days * 24, np.nan)
+    table[timeline.day * 24 + timeline.slot_of_day] = values
+    known = np.flatnonzero(~np.isnan(table))
+    return np.asarray(table[known[np.searchsorted(known, np.arange(len(table)), "right") - 1]].reshape(-1, 24))
+
+
+def _year_load_kw(study: FeederStudy, load: Demand, timeline: Timeline, label: str) -> Floats:
+    kw = expected_wh(load, timeline, f"{label}: loads.{load.name}") / 1000
+    daily = Streams(study.seed, "feeder day", [load.name]).factor(timeline.day, load.daily_variation)
+    hourly = Streams(study.seed, "feeder hour", [load.name]).factor(np.arange(timeline.slots), load.slot_variation)
+    return kw * daily[:, 0] * hourly[:, 0]
+
+
+def _year_output_kw(study: FeederStudy, units: Renewable, timeline: Timeline, label: str) -> Floats:
+    if units.profile_kw is not None:
+        return day_profile_wh(np.array(units.profile_kw), 60)[timeline.slot_of_day] / 1000
+    if units.file is not None:
+        from wattbazaar.scenarios.readers import read_energy
+
+        place = f"{label}: {'pv' if isinstance(units, SolarUnits) else 'wind'}.{units.name}"
+        return np.asarray(read_energy(units, timeline, place).values.sum(axis=1) / 1000)
+    from wattbazaar.scenarios.climate import Climate
+
+    assert study.site is not None
+    climate = Climate(study.site, timeline, study.seed, label)
+    if isinstance(units, WindUnits):
+        return climate.wind_per_kw(units) * units.kw
+    assert isinstance(units, SolarUnits)
+    return climate.pv_per_kw(units) * units.kw
+
+
+def extreme_days(year: DaySet) -> dict[int, str]:
+    """The day of peak demand, and the day on which renewables sized for the year's demand fall shortest."""
+    demand = year.demand_kw().sum(axis=1)
+    output = year.unit_kw.sum(axis=(1, 2))
+    shortfall = demand.sum(axis=1) / demand.sum() - output / max(output.sum(), 1e-9)
+    found = {int(shortfall.argmax()): "hardest"}
+    if demand.max() > demand[next(iter(found))].max():
+        found[int(demand.max(axis=1).argmax())] = "peak"
+    return found
+
+
+def cluster(year: DaySet, count: int, keep_extreme: bool) -> DaySet:
+    """Ward's clusters, each as its mean day, so that the year's totals are kept exactly; then the extreme days."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    extremes = extreme_days(year) if keep_extreme else {}
+    rest = np.setdiff1d(np.arange(len(year.names)), list(extremes))
+    if count >= len(rest):
+        return year
+    labels = fcluster(linkage(year.features()[rest], "ward"), count, "maxclust")
+    members = sorted((rest[labels == label] for label in np.unique(labels)), key=len, reverse=True)
+    names = [f"typical {number + 1}" for number in range(len(members))]
+    names += [f"{why} ({year.names[day]})" for day, why in extremes.items()]
+    members += [np.array([day]) for day in extremes]
+    means = {key: np.array([getattr(year, key)[days].mean(axis=0) for days in members]) for key in _SERIES}
+    return replace(year, names=names, weight=np.array([year.weight[days].sum() for days in members]), **means)

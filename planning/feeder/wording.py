@@ -1,0 +1,110 @@
+"""A feeder design in words, and what a reader must know before quoting it."""
+
+import math
+from collections.abc import Iterator
+
+from wattbazaar.planning.design import Design
+from wattbazaar.planning.feeder.search import Solution, two_way_kw
+from wattbazaar.scenarios.studies.feeder import FeederStudy
+from wattbazaar.scenarios.studies.feeder.network import standard_conductors
+from wattbazaar.scenarios.studies.feeder.rules import Operation
+
+_NAMES = {"pv": "PV", "wind": "wind", "battery": "battery", "diesel": "diesel"}
+# Below a 2,500 mm2 copper cable's, so that no real line has it.
+_IMPLAUSIBLE_OHM_PER_KM = 0.007
+
+
+def finding(design: Design, study: FeederStudy) -> str:
+    plant, parts = design.tables["plant"], []
+    for technology, units in study.plant():
+        new = float(plant["new_units"][plant["name"] == units.name].sum())
+        if new > 0:
+            where = f" at {units.bus or study.source}" if len(getattr(study, technology)) > 1 else ""
+            parts.append(f"{round(new * units.kw, 1):,g} kW of {_NAMES[technology]}{where}")
+    for work in ("new", "upgraded"):
+        if km := design.assets[f"{work}_line_km"]:
+            parts.append(f"{km:,.2f} km of {work} line")
+    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "nothing new"
+    cost, lcoe, penalties = design.objectives["cost"], design.objectives["lcoe"], design.details["penalties"]
+    words = f"Build {listed}. The system costs {cost:,.2f} {study.currency} a year"
+    if penalties >= 0.005:
+        words += f", of which {penalties:,.2f} is penalties; the rest is"
+    elif not math.isnan(lcoe):
+        words += ", or"
+    return f"{words} spent without serving anyone." if math.isnan(lcoe) else f"{words} {lcoe:.3f} for each kWh served."
+
+
+def notes(design: Design, solution: Solution) -> list[str]:
+    return [*_on_penalties(design, solution), *_on_the_feeder(design, solution), *_on_the_method(design, solution)]
+
+
+def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
+    model = solution.model
+    study, details = model.task.case.study, design.details
+    operation, money = study.operation, study.currency
+    if operation.curtailment_cost:
+        yield (
+            f"Curtailment is penalised at {operation.curtailment_cost:,g} {money}/kWh and shedding at "
+            f"{operation.unserved_cost:,.10g} (PyEPLAN's defaults are 500 and 1,000,000). A curtailment penalty can buy "
+            "storage that no customer needs; compare with --set operation.curtailment_cost=0."
+        )
+    if (burnt := model.yearly(two_way_kw(model))) > 1:
+        yield (
+            f"The batteries charge and discharge {burnt:,.0f} kWh a year at the same time, to lose surplus as heat. "
+            "operation.one_way_batteries = true bars that."
+        )
+    if details["unserved_kwh"] > 1e-3 * details["demand_kwh"]:
+        default = operation.unserved_cost == Operation().unserved_cost and money != "USD"
+        yield (
+            f"{details['unserved_kwh'] / details['demand_kwh']:.1%} of demand is shed, at a penalty of "
+            f"{operation.unserved_cost:,.10g} {money}/kWh{', a default meant for dollars' if default else ''}. "
+            "Raise operation.unserved_cost, set limits.unserved_share, or allow more units or line upgrades."
+        )
+
+
+def _on_the_feeder(design: Design, solution: Solution) -> Iterator[str]:
+    study, flow, lines = solution.model.task.case.study, design.details["power_flow"], design.tables["lines"]
+    measured = lines[(lines["km"] > 0) & (lines["r_ohm"] > 0)]
+    if len(measured) and (ohm := (measured["r_ohm"] / measured["km"]).median()) < _IMPLAUSIBLE_OHM_PER_KM:
+        yield (
+            f"The lines have about {ohm:.2g} ohm/km, far less than any cable, so voltage limits cannot bind. Their "
+            "per-unit base is probably not the one assumed; network.impedance_scale corrects it (3000 for a PyEPLAN "
+            "folder on a base of 1 VA)."
+        )
+    if flow["model"] == "linear" and math.isnan(flow["ac_min_voltage_pu"]):
+        yield 'An AC power flow of this dispatch collapses. Plan with network.power_flow = "cone".'
+    elif flow["model"] == "linear" and (
+        not flow["ac_within_limits"] or flow["ac_loss_kwh"] > 0.005 * design.details["demand_kwh"]
+    ):
+        yield (
+            f"LinDistFlow has no losses. An AC power flow of this dispatch loses {flow['ac_loss_kwh']:,.0f} kWh a year "
+            f"({flow['ac_loss_kwh'] / design.details['demand_kwh']:.1%} of demand), which the design does not supply, "
+            f"and its lowest voltage is {flow['ac_min_voltage_pu']:.3f} pu"
+            f"{'' if flow['ac_within_limits'] else '; it breaks a voltage or thermal limit'}. "
+            'network.power_flow = "cone" plans with the losses.'
+        )
+    if flow.get("tight") is False:
+        yield (
+            f"The cone relaxation is not tight: the model loses up to {flow['relaxation_gap']:.2%} of peak demand more "
+            "than real lines would, so its cost is only a lower bound. A curtailment penalty, a minimum load or a "
+            "binding upper voltage limit can cause this."
+        )
+    if study.currency != "USD" and design.details["line_cost"] and study.conductors == standard_conductors():
+        yield f"The standard conductors are priced in USD, not {study.currency}; list your own under [[conductors]]."
+
+
+def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
+    study, days = solution.model.task.case.study, solution.model.task.days
+    if len(days.names) == 1:
+        yield "The design has met one day only, so it knows nothing of cloudy spells or seasons."
+    if study.site and study.site.weather is None and any(units.from_weather for units in [*study.pv, *study.wind]):
+        yield "The weather is synthetic, made from the site's means."
+    if study.uncertainty.method != "stochastic":
+        yield (
+            f"The cost shown is that of an expected year. The {study.uncertainty.method.replace('_', ' ')} objective, "
+            f"to which the gap refers, is {solution.value:,.0f} {study.currency} a year."
+        )
+    if solution.status == "feasible":
+        yield "Cuts on the frequency nadir may bar a secure design, so the gap is measured from the optimum without them."
+    if design.scenario is None:
+        yield f"No scenario is written, because the study's days have {days.hours} hours and a market's have 24."
