@@ -9,11 +9,12 @@ from wattbazaar.assets.arrays import Floats, Ints
 
 FLOW_COLUMNS = (
     "demand_wh", "unserved_wh", "generation_wh", "curtailed_wh", "charge_wh", "discharge_wh", "stored_wh",
-    "bought_wh", "sold_wh", "essential_unserved_wh", "diesel_wh", "payment",
+    "bought_wh", "sold_wh", "essential_unserved_wh", "generator_wh", "payment",
 )  # fmt: skip
 FLOW = np.dtype([(column, np.int64) for column in FLOW_COLUMNS])
 """Except for the grid: generation - curtailed + discharge + bought = demand - unserved + charge + sold. Generation
-includes `diesel_wh`; `stored_wh` is at the slot's end; `payment` is in millionths, and positive pays."""
+includes `generator_wh`, from diesel or another generator; `stored_wh` is at the slot's end; `payment` is in
+millionths, and positive pays."""
 
 COST_COLUMNS = ("energy_value", "running_cost", "fuel_litres", "co2_kg", "driven_km")
 COST = np.dtype([(column, np.float64) for column in COST_COLUMNS])
@@ -38,6 +39,8 @@ class DayRecord:
     losses_wh: Ints
     truck_nodes: Ints
     """Where each truck stands, or `ON_THE_ROAD`."""
+    islands: Ints
+    """Each zone's island."""
     costs: NDArray[np.void]
     """A `COST` for each participant, for the whole day."""
     pairs: dict[int, Ints] = field(default_factory=dict)

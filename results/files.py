@@ -28,7 +28,9 @@ def _unguard(cell: Any) -> Any:
 def _on_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
     table = table.rename(columns=change)
     for column, kind in table.dtypes.items():
-        if kind.kind == "O":
+        if isinstance(kind, pd.CategoricalDtype):
+            table[column] = table[column].cat.rename_categories(change)
+        elif kind.kind == "O":
             table[column] = table[column].map(change, na_action="ignore")
     return table
 

@@ -171,6 +171,17 @@ class Diesel(Engine):
     """How many equal units share the rating; only as many run as are needed."""
 
 
+class Generator(Section):
+    """Firm generation at a constant cost, such as small hydro or biogas."""
+
+    kw: Size
+    """Rated power."""
+    cost_per_kwh: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    """Running cost."""
+    co2_kg_per_kwh: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """Emissions."""
+
+
 class Appliance(Section):
     """A row of an appliance table."""
 

@@ -4,9 +4,17 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import PV, Battery, Diesel, Load, Price, Wind
+from wattbazaar.scenarios.equipment import PV, Battery, Diesel, Generator, Load, Price, Wind
+from wattbazaar.scenarios.flexible import FlexibleAppliance
 from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
+from wattbazaar.scenarios.plugins import Plugin
 from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
+
+
+class SharedLoad(Load):
+    """A load that several groups name, such as a type of house."""
+
+    name: Name
 
 
 class Participant(Section):
@@ -18,13 +26,17 @@ class Participant(Section):
     """Makes a group of this many alike."""
     zone: Name | None = None
     """Where it is connected; by default the first zone."""
+    agent: Plugin | None = None
+    """A subclass of its kind of agent, as "file.py:Class". Running the scenario runs that file."""
 
 
 class Household(Participant):
     """A home that only consumes."""
 
-    load: Load
-    """Its demand."""
+    load: Load | Name
+    """Its demand, or the name of one of the scenario's [[loads]]."""
+    flexible: list[FlexibleAppliance] = []
+    """Appliances, on top of `load`, that it runs in the hours it expects to be cheapest."""
     essential_share: Share | None = None
     """Share of demand that is essential; by default its essential appliances or, with no appliance table, half."""
     essential_price: Price | None = None
@@ -33,7 +45,7 @@ class Household(Participant):
     """The most it pays for the rest. By default 1, or the first power of ten above every tariff in the scenario, and
     never above `essential_price`."""
     budget_per_day: NonNegative | None = None
-    """What it can spend a day, on average; by default there is no limit."""
+    """What it can spend in a day; by default there is no limit."""
     vulnerability: NonNegative = 1.0
     """Weight of its unserved energy in the results."""
     income_per_month: NonNegative | None = None
@@ -73,6 +85,8 @@ class Operator(Participant):
     """Its battery."""
     diesel: Diesel | None = None
     """Its diesel plant."""
+    generator: Generator | None = None
+    """Firm generation of another kind, in place of a diesel plant."""
     tariff: Price | None = None
     """Its fixed price where there is no market. By default the grid's mean import price or, off grid, 30% of the
     default `comfort_price`."""
@@ -81,18 +95,20 @@ class Operator(Participant):
 
     @model_validator(mode="after")
     def _has_assets(self) -> Self:
-        if not self.given("pv", "wind", "battery", "diesel"):
-            raise ValueError("needs at least one of pv, wind, battery and diesel")
+        if not self.given("pv", "wind", "battery", "diesel", "generator"):
+            raise ValueError("needs at least one of pv, wind, battery, diesel and generator")
+        if self.diesel and self.generator:
+            raise ValueError("has both diesel and generator; give each to an operator of its own")
         return self
 
 
 class Truck(Participant):
-    """A mobile battery (MESS). It charges in its `zone`, and sells wherever it stands."""
+    """A mobile battery (MESS). It charges in its `zone`, and sells only where it stands."""
 
     battery: Battery
     """What it carries."""
     serves: Annotated[list[Name], OneOrMany] | None = None
-    """The zones it may drive to; by default all that it can reach."""
+    """The zones in which it sells; by default all that it can reach, its own included."""
     speed_kmh: Positive = 30.0
     """On roads that state no travel time (assumed: unpaved rural roads)."""
     cost_per_km: Annotated[float, Field(ge=0, le=1e6)] = 0.0

@@ -2,17 +2,17 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from wattbazaar.scenarios.equipment import Site
+from wattbazaar.scenarios.equipment import Load, Site
 from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.limits import MAX_DAYS, MAX_PARTICIPANTS
+from wattbazaar.scenarios.limits import MAX_DAYS, MAX_PARTICIPANT_SLOTS, MAX_PARTICIPANTS
 from wattbazaar.scenarios.schema.grid import Grid
-from wattbazaar.scenarios.schema.market import Market
-from wattbazaar.scenarios.schema.network import Line, Road, Zone
-from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, Truck
+from wattbazaar.scenarios.schema.market import Market, check_market
+from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
+from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, SharedLoad, Truck
 from wattbazaar.scenarios.schema.settlement import Settlement
 from wattbazaar.scenarios.sections import Heading, KeyedError, Section, Timezone, unique_names
 
@@ -51,12 +51,16 @@ class Scenario(Heading):
     """How orders become trades."""
     settlement: Settlement = Field(default_factory=Settlement)
     """Where and how bills are settled."""
+    network: Network | None = None
+    """Losses and voltages; by default lines have only limits."""
     zones: list[Zone] = []
     """By default there is one, called "village"."""
     lines: list[Line] = []
     """Zones with no line between them trade only through trucks."""
     roads: list[Road] = []
     """Where trucks can drive."""
+    loads: list[SharedLoad] = []
+    """Loads that households name instead of repeating them."""
     households: list[Household] = []
     """Homes that only consume."""
     prosumers: list[Prosumer] = []
@@ -65,6 +69,18 @@ class Scenario(Heading):
     """Microgrid plants."""
     trucks: list[Truck] = []
     """Mobile batteries."""
+
+    _label: str = PrivateAttr("scenario")
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self._label
+
+    def load_of(self, home: Household) -> Load:
+        if isinstance(home.load, Load):
+            return home.load
+        return next(load for load in self.loads if load.name == home.load)
 
     @property
     def zone_names(self) -> list[str]:
@@ -76,6 +92,16 @@ class Scenario(Heading):
             for group in getattr(self, key):
                 yield key, group
 
+    @model_validator(mode="before")
+    @classmethod
+    def _imported_network(cls, data: Any, info: ValidationInfo) -> Any:
+        network = data.get("network") if isinstance(data, dict) else None
+        if not isinstance(network, dict) or not network.keys() & {"pandapower", "file"}:
+            return data
+        from wattbazaar.scenarios.pandapower_networks import with_imported_network
+
+        return with_imported_network(data, info)
+
     @model_validator(mode="after")
     def _participants(self) -> Self:
         total = sum(1 if group.count is None else group.count for _, group in self.groups())
@@ -83,7 +109,17 @@ class Scenario(Heading):
             raise ValueError("has no participants; add [[households]], [[prosumers]], [[operators]] or [[trucks]]")
         if total > MAX_PARTICIPANTS:
             raise ValueError(f"has {total:,} participants; the limit is {MAX_PARTICIPANTS:,}")
+        if total * (slots := self.time.days * 1440 // self.time.step_minutes) > MAX_PARTICIPANT_SLOTS:
+            raise ValueError(
+                f"has {total:,} participants and {slots:,} slots; the limit on their product is "
+                f"{MAX_PARTICIPANT_SLOTS:,}, so lower count or time.days"
+            )
+        loads = [load.name for load in self.loads]
+        unique_names("loads", loads)
         for key, group in self.groups():
+            if isinstance(group, Household) and isinstance(group.load, str) and group.load not in loads:
+                hint = suggestion(group.load, loads) if loads else 'a file is written load = { file = "load.csv" }'
+                raise KeyedError(f"{key}.{group.name}.load", f"is '{group.load}', which is not under [[loads]]; {hint}")
             for asset in ("pv", "wind"):
                 if getattr(getattr(group, asset, None), "kw", None) is not None and self.site is None:
                     raise KeyedError(f"{key}.{group.name}.{asset}.kw", "needs the weather of a [site]; add one")
@@ -104,4 +140,6 @@ class Scenario(Heading):
         for place, zone in uses:
             if zone is not None and zone not in known:
                 raise KeyedError(place, f"names '{zone}', which is not under [[zones]]; {suggestion(zone, names)}")
+        check_network(self)
+        check_market(self)
         return self

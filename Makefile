@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test test-all lint bench clean
+
+run: .venv/.run  ## Simulate a month of the Quetta village, settle it and write its report
+	$(BIN)/wattbazaar run quetta
+
+test: .venv/.test  ## The tests that need only Python
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow and not tools"
+
+test-all: .venv/.test  ## The rest: long searches, and what needs Node or Chromium (see .ci/run)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m "slow or tools"
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/check_types.py
+
+bench: .venv/.test
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf .venv build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wattbazaar needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@

@@ -1,0 +1,39 @@
+"""Homes on a budget keep money back for the essentials of the rest of the day."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wattbazaar.agents.rules import Rule
+from wattbazaar.agents.storage_value import LEARNING_RATE
+
+if TYPE_CHECKING:
+    from wattbazaar.agents.model import MarketModel
+
+
+class Budgeting(Rule):
+    """What is kept back is the essential energy that it had to buy on recent days, at the prices it then paid."""
+
+    def __init__(self, model: "MarketModel") -> None:
+        self._model = model
+        self._rows = np.flatnonzero(np.isfinite(model.state["budget"]))
+        self._cost = np.zeros((model.timeline.slots_a_day, len(self._rows)))
+        self._still_to_come = self._cost.copy()
+
+    def begin_slot(self) -> None:
+        model = self._model
+        model.state["set_aside"][self._rows] = self._still_to_come[model.timeline.slot_of_day[model.slot]]
+
+    def end_day(self) -> None:
+        model, rows = self._model, self._rows
+        flows, homes = model.record.flows[:, rows], model.state[rows]
+        bought_wh, short_wh = flows["bought_wh"], flows["essential_unserved_wh"]
+        needed_wh = np.minimum(model.today.essential_wh[:, rows], bought_wh + short_wh)
+        # Where it bought nothing, it goes by its zone's price. What it paid beside the market is spread over the day.
+        posted = np.nan_to_num(model.record.prices[:, homes["node"]]) / 1000
+        per_wh = np.divide(flows["payment"], bought_wh, out=posted, where=bought_wh > 0)
+        per_wh += (homes["spent_today"] - flows["payment"].sum(axis=0)) / np.maximum(bought_wh.sum(axis=0), 1)
+        cost = np.zeros_like(self._cost)
+        cost[model.timeline.slot_of_day[model.record.slots]] = needed_wh * per_wh.clip(min=0)
+        self._cost += max(LEARNING_RATE, 1 / (model.day + 1)) * (cost - self._cost)
+        self._still_to_come = self._cost.sum(axis=0) - self._cost.cumsum(axis=0)

@@ -1,0 +1,69 @@
+"""Double-entry books: whatever one account pays, another receives."""
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Ints
+from wattbazaar.market.flows import PeriodBills
+from wattbazaar.scenarios.errors import CheckError, InputError
+
+ENERGY = "energy"
+"""The item for payments in the market. Only the model books it, from the flows."""
+
+
+class Ledger:
+    """The open billing period. Amounts are in millionths, and positive pays."""
+
+    def __init__(self, participants: list[str], label: str) -> None:
+        self._participants, self._label = participants, label
+        self._collectors: list[str] = []
+        self._paid: dict[str, Ints] = {}
+        self._received: dict[tuple[str, str], int] = {}
+        self._periods = 0
+        self.net_cost = np.zeros(len(participants), dtype=np.int64)
+        """Each participant's total over the closed periods."""
+
+    def open_account(self, collector: str) -> None:
+        """Give a collector its row in the bills, even if it never receives anything."""
+        if collector not in self._collectors:
+            if collector in self._participants:
+                raise InputError(f"{self._label}: a participant is named '{collector}', as an account is; rename it")
+            self._collectors.append(collector)
+
+    def pay(self, item: str, amounts: Ints) -> None:
+        """One side of an entry: what each participant pays."""
+        if item not in self._paid:
+            self._paid[item] = np.zeros(len(self._participants), dtype=np.int64)
+        self._paid[item] += amounts
+
+    def receive(self, item: str, collector: str, amount: int) -> None:
+        """The other side: what a collector receives."""
+        self.open_account(collector)
+        self._received[item, collector] = self._received.get((item, collector), 0) + amount
+
+    def charge(self, item: str, amounts: Ints, collector: str) -> None:
+        """Each participant pays its amount to `collector`; a negative amount is a subsidy."""
+        self.pay(item, amounts)
+        self.receive(item, collector, int(amounts.sum()))
+
+    def owed(self, row: int) -> int:
+        """One participant's total so far, the open period included."""
+        return int(self.net_cost[row]) + sum(int(amounts[row]) for amounts in self._paid.values())
+
+    def close_period(self) -> PeriodBills:
+        size = len(self._participants)
+        items = {
+            item: np.zeros(size + len(self._collectors), dtype=np.int64)
+            for item in [*self._paid, *(item for item, _ in self._received)]
+        }
+        for item, amounts in self._paid.items():
+            items[item][:size] = amounts
+            self.net_cost += amounts
+        for (item, collector), amount in self._received.items():
+            items[item][size + self._collectors.index(collector)] = -amount
+        for item, amounts in items.items():
+            if amounts.sum():
+                raise CheckError(
+                    f"period {self._periods + 1}: '{item}' is out of balance by {amounts.sum()} millionths"
+                )
+        self._paid, self._received, self._periods = {}, {}, self._periods + 1
+        return PeriodBills(self._periods - 1, self._participants + self._collectors, items)

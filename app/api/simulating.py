@@ -1,0 +1,95 @@
+"""Drive a model to its end and write what it did."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+from wattbazaar.agents.model import MarketModel
+from wattbazaar.results.files import write_json
+from wattbazaar.results.metrics import figures
+from wattbazaar.results.run_writer import RunWriter, write_totals
+from wattbazaar.results.tally import Tally
+from wattbazaar.scenarios.documents import FORMAT
+from wattbazaar.scenarios.plugins import blaming_user_code
+from wattbazaar.scenarios.progress import Progress
+from wattbazaar.scenarios.schema.scenario import Scenario
+from wattbazaar.scenarios.writing import write_document
+
+
+class _CompileClock(event.Listener):  # type: ignore[misc]
+    """CPU time spent compiling kernels or loading them from disk."""
+
+    seconds, _depth = 0.0, 0
+
+    def on_start(self, _: object) -> None:
+        self._depth += 1
+        if self._depth == 1:
+            self.seconds -= time.process_time()
+
+    def on_end(self, _: object) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.process_time()
+
+
+def _play(model: MarketModel, sinks: Sequence[Tally | RunWriter], stage: str, progress: Progress) -> dict[str, float]:
+    """Run every day into the sinks, and return the CPU time of the slot loop alone."""
+    seconds, compiling = 0.0, _CompileClock()
+    while model.running:
+        progress(stage, model.day, model.timeline.days)
+        with event.install_listener("numba:compiler_lock", compiling):
+            began = time.process_time()
+            record = model.run_day()
+            seconds += time.process_time() - began
+        for sink in sinks:
+            sink.add_day(record)
+            if model.closed_period:
+                sink.add_period(model.closed_period)
+    return {"simulation_cpu_seconds": seconds - compiling.seconds, "compile_cpu_seconds": compiling.seconds}
+
+
+def _heading(model: MarketModel) -> dict[str, Any]:
+    scenario, timeline = model.scenario, model.timeline
+    step = timeline.times.freq
+    return {
+        "format": FORMAT,
+        **scenario.model_dump(include={"name", "description", "currency", "seed"}),
+        "mechanism": str(scenario.market.mechanism),
+        "participants": len(model.roster) - (model.roster.grid_row is not None),
+        "slots": timeline.slots,
+        "days": timeline.days,
+        "step_minutes": timeline.step_minutes,
+        "synthetic_weather": model.profiles.synthetic_weather,
+        "filled_slots": model.profiles.filled_slots,
+        "slots_by_solver": dict(model.slots_by_solver),
+        "periods": [
+            {
+                "start": timeline.times[slots.start].isoformat(),
+                "end": (timeline.times[slots.stop - 1] + step).isoformat(),
+            }
+            for slots in timeline.periods(scenario.settlement.period)
+        ],
+    }
+
+
+def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progress) -> None:
+    """Fill `folder` with everything but the chain and the report."""
+    progress("Preparing", 0, None)
+    with blaming_user_code():
+        model = MarketModel(scenario)
+        write_document(scenario, folder / "scenario.toml")
+        shape = (model.roster, model.timeline, model.zones)
+        tally = Tally(*shape)
+        with RunWriter(folder, *shape, model.mechanism.network.lines, model.trading) as writer:
+            timing = _play(model, [tally, writer], "Trading", progress)
+        summary = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
+        if baseline and model.trading:
+            del model, writer
+            tally = Tally(*shape)
+            _play(MarketModel(scenario, baseline=True), [tally], "Running the no-trade baseline", progress)
+            summary["baseline"] = figures(*write_totals(tally, folder / "baseline"))
+    summary["periods"] = summary.pop("periods")
+    write_json(summary, folder / "summary.json")

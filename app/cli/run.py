@@ -1,0 +1,39 @@
+"""`wattbazaar run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wattbazaar.cli.options import Days, Force, NoReport, Out, Settings
+from wattbazaar.cli.terminal import print_table, progress_display
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(help="A scenario file or a shipped name.")],
+    out: Out = None,
+    settings: Settings = None,
+    days: Days = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of every random draw.")] = None,
+    no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Leave out the no-trade baseline.")] = False,
+    no_report: NoReport = False,
+    force: Force = False,
+) -> None:
+    """Simulate a community's market, settle its bills on chain and write a report."""
+    from wattbazaar.api.run import run
+    from wattbazaar.results.staging import free_folder
+    from wattbazaar.scenarios.loading import scenario_document
+    from wattbazaar.scenarios.overrides import parse_settings
+
+    document = scenario_document(scenario, parse_settings(settings), days, seed)
+    out = out or free_folder(Path("runs"), str(document.data.get("name", "run")))
+    with progress_display() as progress:
+        result = run(document, out=out, baseline=not no_baseline, report=not no_report, force=force, progress=progress)
+
+    from wattbazaar.results.findings import comparison, finding, subtitle
+
+    print(f"{result.summary['name']}: {subtitle(result)}\n\n{finding(result)}\n")
+    table = comparison(result, brief=True)
+    print_table(["", *table.columns[1:]], table.to_numpy().tolist(), numeric=range(1, table.shape[1]))
+    print(f"\nFingerprint: {result.summary['fingerprint']}")
+    print(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")
