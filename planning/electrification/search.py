@@ -92,7 +92,9 @@ class Search:
         """Minimise the weighted misses, each as a share of its objective's range, and return the targets."""
         wanted = self.study.objective
         table = np.array([[row[name] for name in OBJECTIVES] for row in payoff.values()])
-        targets = {name: wanted.targets.get(name, max(payoff[name][name], 0.0)) for name in OBJECTIVES}
+        targets: dict[str, float] = {
+            name: wanted.targets.get(name, max(payoff[name][name], 0.0)) for name in OBJECTIVES
+        }
         ranges = np.ptp(table, axis=0)
         ranges = np.where(ranges > 1e-3, ranges, np.maximum(table.max(axis=0), 1.0))
         weights = np.array([wanted.weights.get(name, 1.0) for name in OBJECTIVES])

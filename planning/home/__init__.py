@@ -18,7 +18,7 @@ def plan(study: Home, context: Context) -> Design:
     cases = {str(name): totals(steps, house.hours) for name, steps in flows.groupby("case", sort=False)}
     before, after = cases["I"]["running_cost"], cases["III"]["running_cost"]
     design = Design(
-        "optimal",
+        "evaluated",
         0.0,
         {"cost": after, "unserved": 0.0, "emissions": cases["III"]["co2_kg"]},
         {"cost": f"{study.currency} on the sample day", "unserved": "kWh a day", "emissions": "kg CO2 on that day"},

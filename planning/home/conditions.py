@@ -9,7 +9,7 @@ from wattbazaar.assets.arrays import Flags, Floats
 from wattbazaar.assets.loads import by_clock, day_profile_wh
 from wattbazaar.scenarios.climate import Climate
 from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.grid_supply import MICRO, grid_supply
+from wattbazaar.scenarios.grid_supply import grid_supply
 from wattbazaar.scenarios.schema.grid import Grid
 from wattbazaar.scenarios.studies.home import Heat, Home
 from wattbazaar.scenarios.timeline import Timeline
@@ -45,8 +45,8 @@ def over(study: Home, timeline: Timeline, label: str) -> Conditions:
         expected_wh(study.load, timeline, f"{label}: load") / timeline.hours / 1000,
         _heat_kw(study.heat, climate) if study.heat else np.zeros(timeline.slots),
         climate.pv_per_kw(study.pv),
-        grid.import_price / MICRO,
-        grid.export_price / MICRO,
+        grid.import_price / 1e6,
+        grid.export_price / 1e6,
         grid.co2_kg_per_kwh,
     )
 

@@ -11,7 +11,6 @@ from wattbazaar.results.page import Block, Card, Section, number
 from wattbazaar.results.plan_folder import PlanResult
 
 _CASES = {"I": "no PV or battery", "II": "PV and battery", "III": "PV, battery and managed appliances"}
-_TIME = "Start of step (local time)"
 _BARS = (
     ("bought_kw", "Grid", 1, SOURCE_COLOURS["grid"]),
     ("chp_kw", "CHP", 1, charts.GREY),
@@ -31,6 +30,10 @@ def sections(plan: PlanResult) -> list[Section]:
     if "year" in plan.summary["tables"]:
         found.append(_year(plan))
     return found
+
+
+def _by_time(y_title: str, height: int) -> go.Figure:
+    return charts.figure("Start of step (local time)", y_title, height).update_xaxes(nticks=10, showgrid=False)
 
 
 def _shown(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
@@ -58,14 +61,15 @@ def _day(plan: PlanResult) -> Section:
         blocks += [f"Case {case}: {_CASES[case]}.", _electricity(flows)]
     last = day[day["case"] == "III"]
     if last["stored_kwh"].any():
-        chart = charts.figure(_TIME, "Stored after the step (kWh)", height=260).update_yaxes(rangemode="tozero")
+        chart = _by_time("Stored (kWh)", height=260).update_yaxes(rangemode="tozero")
         for case, flows in day[day["case"] != "I"].groupby("case"):
             chart.add_scatter(x=flows["time"], y=flows["stored_kwh"], name=f"Case {case}")
         blocks += ["The battery ends the day with what it began with.", chart]
     if last["gas_kw"].any():
-        chart = charts.figure(_TIME, "Power (kW)", height=280).update_layout(barmode="stack")
+        chart = _by_time("Power (kW)", height=280).update_layout(barmode="stack")
         to_chp = last["gas_kw"] * last["dispatch_factor"]
-        chart.add_bar(x=last["time"], y=to_chp, name="Gas to CHP", marker_color=charts.GREY)
+        if to_chp.any():
+            chart.add_bar(x=last["time"], y=to_chp, name="Gas to CHP", marker_color=charts.GREY)
         chart.add_bar(x=last["time"], y=last["gas_kw"] - to_chp, name="Gas to boiler", marker_color=charts.RED)
         chart.add_scatter(x=last["time"], y=last["heat_kw"], name="Heat demand", mode="lines", line=_INK)
         blocks += ["Heat and gas in case III.", chart]
@@ -73,7 +77,7 @@ def _day(plan: PlanResult) -> Section:
 
 
 def _electricity(flows: pd.DataFrame) -> go.Figure:
-    chart = charts.figure(_TIME, "Power (kW)", height=290).update_layout(barmode="relative")
+    chart = _by_time("Power (kW)", height=290).update_layout(barmode="relative")
     for column, name, sign, colour in _BARS:
         if flows[column].max() > 1e-6:
             chart.add_bar(x=flows["time"], y=sign * flows[column], name=name, marker_color=colour)
@@ -95,9 +99,7 @@ def _management(plan: PlanResult) -> Section:
     blocks: list[Block] = [words, _shown(table.assign(saving=100 * table["saving"]), names)]
     prices = plan.table("day").drop_duplicates("time")
     for case, caption in (("II", "The flexible appliances, unmanaged."), ("III", "As managed in case III.")):
-        chart = charts.figure(_TIME, "Power (kW)", height=280).update_layout(
-            barmode="stack", legend_traceorder="normal"
-        )
+        chart = _by_time("Power (kW)", height=280).update_layout(barmode="stack", legend_traceorder="normal")
         for name, rows in appliances[appliances["case"] == case].groupby("appliance", sort=False):
             chart.add_bar(x=rows["time"], y=rows["kw"], name=text(name))
         line = _INK | {"shape": "hvh", "dash": "dot", "width": 1}
@@ -105,7 +107,10 @@ def _management(plan: PlanResult) -> Section:
             x=prices["time"], y=prices["import_price"], name="Grid price", yaxis="y2", mode="lines", line=line
         )
         axis = {"title": text(f"Price ({currency}/kWh)"), "overlaying": "y", "side": "right", "rangemode": "tozero"}
-        blocks += [caption, chart.update_layout(yaxis2=axis | {"showgrid": False, "automargin": True})]
+        blocks += [
+            caption,
+            chart.update_layout(yaxis2=axis | {"showgrid": False, "automargin": True, "tickmode": "auto"}),
+        ]
     return Section("Load management", blocks)
 
 
@@ -137,8 +142,10 @@ def _year(plan: PlanResult) -> Section:
         if f"{column}h" in months and column != "sold_kw" and months[f"{column}h"].any():
             energy.add_bar(x=labels, y=months[f"{column}h"], name=name, marker_color=colour)
     energy.add_scatter(x=labels, y=months["demand_kwh"], name="Demand", line=_INK)
-    money = charts.figure("Year", f"Running total against case I ({currency})")
+    money = charts.figure("Year", f"Gain so far ({currency})")
     for name in cash.columns[1:]:
-        money.add_scatter(x=cash["year"], y=cash[name].cumsum(), name=f"Case {name}" if name in _CASES else name)
+        label, dash = f"Case {name}" if name in _CASES else name, "dash" if name == "III" else "solid"
+        money.add_scatter(x=cash["year"], y=cash[name].cumsum(), name=label, line_dash=dash)
     words = "Each case against case I, in today's money. A dash under payback means not within the project's life."
+    words += " Avoided CO2 is net of making the panels, so PV that is mostly spilled can add to it."
     return Section("The year and the payback", [cards, words, _shown(plan.table("year"), names), energy, money])

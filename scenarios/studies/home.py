@@ -196,8 +196,8 @@ class Home(Study):
                 raise KeyedError(key, "applies only to a home with [[flexible]] appliances")
         if self.policy.capital_subsidy and not self.economics:
             raise KeyedError("policy.capital_subsidy", "needs an [economics] table, with the costs to subsidise")
-        if self.load.column == "*":
-            raise KeyedError("load.column", 'is "*"; a home study is of one home, so name its column')
+        if self.load.takes_many:
+            raise KeyedError("load.column", "holds a *; a home study is of one home, so name its column")
         return self
 
 

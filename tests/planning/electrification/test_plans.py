@@ -1,0 +1,78 @@
+import json
+
+import pytest
+
+from wattbazaar.api.plan import plan
+from wattbazaar.api.published.electrification import rows
+from wattbazaar.scenarios.documents import read_document
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.schema.scenario import Scenario
+
+
+@pytest.mark.parametrize(
+    ("case", "figures"),
+    [
+        (1, (0, 5190.7, 0, 180.9, 423.9)),
+        (2, (0, 9936.4, 0, 604.8, 0)),
+        (3, (0, 6766.4, 96.5, 220.7, 200)),
+        (4, (0, 10425.6, 546.4, 180.9, 105.5)),
+    ],
+)
+def test_loralai_matches_an_independent_model(design, case, figures):
+    found = design(source=f"loralai-{case}")
+    assert (*found.objectives.values(), *found.assets["microgrids_kw"].values()) == pytest.approx(figures, rel=1e-3)
+
+
+@pytest.mark.slow
+def test_all_five_cases_match_the_thesis():
+    assert [row.figure for row in rows() if row.verdict != "ok"] == ["Case 1: least cost alone, USD a day"]
+
+
+def test_the_command_writes_a_map_and_a_scenario_of_what_was_built(cli, tmp_path):
+    sizes = ("--set", "microgrids.m1.max_kw=250", "--set", "microgrids.m2.max_kw=200")
+    assert cli("plan", "loralai-1", *sizes, "--out", "out").code == 0
+    planned = json.loads((tmp_path / "out/plan.json").read_text())["details"]["planned"]
+    scenario = read_document(tmp_path / "out/scenario.toml").validate(Scenario)
+    assert [(truck.zone, truck.serves) for truck in scenario.trucks] == [("n2", ["d7"])]
+    assert [(road.title, road.km, road.minutes) for road in scenario.roads] == [("d7-n2", 185.69, 120)]
+    assert (len(scenario.lines), sum(homes.count for homes in scenario.households)) == (8, 744)
+    demand_kwh = sum(homes.count * sum(homes.load.profile_kw) for homes in scenario.households)
+    assert demand_kwh == pytest.approx(planned["demand_kwh_per_day"], rel=1e-5)
+    fixed = sum(owner.fixed_cost_per_day for owner in [*scenario.operators, *scenario.trucks])
+    assert fixed == pytest.approx(planned["capital_per_day"])
+    assert "Truck route" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_no_solution_exits_1(cli):
+    done = cli("plan", "loralai-2", "--set", "objective.caps={ unserved = 0, cost = 9000 }")
+    assert done.code == 1
+    assert "9,936.53" in done.err
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        {"objective.order": ["cost", "emissions", "unserved"]},
+        {"objective.method": "goal", "demand_scenarios": [{"name": name, "probability": 0.5} for name in "12"]},
+        {"areas.b.name": "<b>=1+1", "grid_nodes.n.serves": None},
+    ],
+)
+def test_odd_designs_are_reported(valley, overrides, tmp_path):
+    plan(valley, overrides=overrides, out=tmp_path / "out")
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "Who supplies whom" in page
+    assert "<b>=1+1" not in page
+
+
+def test_a_front_is_efficient_and_its_points_export(valley, tmp_path):
+    result = plan(valley, overrides={"objective.method": "pareto", "pareto.intervals": 2}, out=tmp_path / "front")
+    front = result.table("front").set_index("point")[["unserved", "cost", "emissions"]].round(3)
+    points = front.to_numpy()
+    assert {(0, 85, 10), (55, 0, 0)} < set(map(tuple, points))
+    assert all((points <= point).all(axis=1).sum() == 1 for point in points)
+    assert result.objectives["unserved"] == 0
+    exported = plan(result.folder, point=2, report=False)
+    assert exported.objectives == pytest.approx(front.loc[2].to_dict(), abs=1e-3)
+    assert exported.scenario
+    with pytest.raises(InputError, match="no years"):
+        plan(result.folder, point=2, year=3)
