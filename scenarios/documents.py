@@ -2,7 +2,7 @@
 
 import copy
 import os
-import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +11,15 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.errors import InputError, suggestion
+from wattbazaar.scenarios.conforming import conform
+from wattbazaar.scenarios.decoding import decode
+from wattbazaar.scenarios.errors import InputError, InputWarning, suggestion
+from wattbazaar.scenarios.limits import MAX_DOCUMENT_BYTES
 from wattbazaar.scenarios.overrides import set_key
 from wattbazaar.scenarios.sections import KeyedError, Section
+from wattbazaar.scenarios.sources import TableFile
+from wattbazaar.scenarios.spreadsheets import Expander, Row
+from wattbazaar.scenarios.toml_text import parse_toml
 
 FORMAT = 1
 
@@ -39,14 +45,37 @@ class Document:
         """A copy with values set by dotted key."""
         data = copy.deepcopy(self.data)
         for key, value in (overrides or {}).items():
+            # A key may name a row of a spreadsheet, unless it is there to say how the spreadsheet is read.
+            if not _is_table_key(data, key):
+                data = replace(self, data=data)._expanded()
             set_key(data, key, value, self.label)
         return replace(self, data=data)
 
     def validate(self, schema: type[S]) -> S:
+        return self._validated(self._expanded(), schema)
+
+    def _validated(self, data: dict[str, Any], schema: type[S], place: str = "") -> S:
         try:
-            return schema.model_validate(self.data, context={"folder": self.folder, "confined": self.confined})
+            data = conform(data, schema)
+            return schema.model_validate(data, context={"folder": self.folder, "confined": self.confined})
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
         except ValidationError as error:
-            raise InputError(f"{self.label}: {_explain(error, self.data)}") from None
+            raise InputError(f"{self.label}: {place}{_explain(error, data)}{_row_of(error, data)}") from None
+
+    def _expanded(self) -> dict[str, Any]:
+        """The data with the rows of each spreadsheet that it names."""
+        expander = Expander(self.label, lambda keys, place: self._validated(keys, TableFile, f"{place}."))
+        data: dict[str, Any] = expander.expand(self.data)
+        return data
+
+
+def _is_table_key(data: Any, key: str) -> bool:
+    """Whether a dotted key is one such as households.table, in a table that names a spreadsheet."""
+    *path, last = key.split(".")
+    for step in path:
+        data = data.get(step) if isinstance(data, dict) else None
+    return isinstance(data, dict) and "table" in data and last in TableFile.model_fields
 
 
 def read_document(source: Source | Document) -> Document:
@@ -73,11 +102,47 @@ def read_document(source: Source | Document) -> Document:
 
 def _parse(path: Path, label: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        if path.stat().st_size > MAX_DOCUMENT_BYTES:
+            raise InputError(f"is larger than {MAX_DOCUMENT_BYTES / 1e6:.0f} MB; keep long lists in a spreadsheet")
+        if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".epw"):
+            raise InputError("is a data file, not a scenario or study; `wattbazaar new FILE` makes one from it")
+        text, doubt = decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"{label}: cannot be read: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{label}: is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+    if doubt:
+        warnings.warn(f"{label}: {doubt}", InputWarning, stacklevel=2)
+    written = parse_toml(text, label)
+    data = {key.strip().lower(): value for key, value in written.items()}
+    if len(data) < len(written):
+        keys = [key.strip().lower() for key in written]
+        twice = next(key for key in keys if keys.count(key) > 1)
+        raise InputError(f"{label}: {twice} is spelled in two ways; write it in lower case throughout")
+    if isinstance(data.get("study"), str):
+        data["study"] = data["study"].strip().lower()
+    return data
+
+
+def _row_of(error: ValidationError, data: Any) -> str:
+    """The line of the spreadsheet that the first problem is in, if it is in one."""
+    problem, where = error.errors(include_url=False)[0], ""
+    cause = problem.get("ctx", {}).get("error")
+    related = [
+        other["loc"]
+        for other in error.errors()
+        if _place(other["loc"], data)[0].startswith(_place(problem["loc"], data)[0])
+    ]
+    location = max(related, key=lambda steps: _place(steps, data)[1])
+    for step in (*location, *(cause.key.split(".") if isinstance(cause, KeyedError) else ())):
+        if isinstance(data, list) and isinstance(step, int) and step < len(data):
+            data = data[step]
+        elif isinstance(data, list):
+            data = next((entry for entry in data if isinstance(entry, dict) and str(entry.get("name")) == step), data)
+        elif isinstance(data, dict):
+            data = data.get(step, data)
+        where = f" ({data.where})" if isinstance(data, Row) else where
+    return where
 
 
 def _place(location: Sequence[str | int], data: Any) -> tuple[str, int]:

@@ -51,6 +51,8 @@ def _set(node: Any, key: str, value: Any, failure: str) -> None:
     if not isinstance(node, dict):
         raise InputError(f"{failure}: it goes through the value {node!r}, which has no keys")
     head, _, rest = key.partition(".")
+    if head not in node:
+        head = next((known for known in node if known.lower().replace(" ", "_") == head.lower()), head)
     if rest:
         _set(node.get(head, {}) if removing else node.setdefault(head, {}), rest, value, failure)
     elif not removing:
@@ -67,7 +69,7 @@ def _entries(entries: list[Any], key: str, failure: str) -> list[tuple[dict[str,
     head, _, rest = key.partition(".")
     if head == "*":
         return [(entry, rest) for entry in tables]
-    named = {str(entry["name"]): entry for entry in tables if "name" in entry}
+    named = {str(name).strip(): entry for entry in tables for field, name in entry.items() if field.lower() == "name"}
     matches = [name for name in named if key == name or key.startswith(f"{name}.")]
     if not matches:
         raise InputError(f"{failure}: no entry is named '{head}'; {suggestion(head, named)}")

@@ -1,0 +1,75 @@
+"""Say what was understood of a data file."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wattbazaar.scenarios.documents import Document
+from wattbazaar.scenarios.sources import Series
+
+if TYPE_CHECKING:
+    from wattbazaar.scenarios.readers.survey import Survey
+
+
+def survey_file(file: str | os.PathLike[str], keys: dict[str, Any]) -> "Survey":
+    """Read a whole file by the keys that a scenario would give it."""
+    from wattbazaar.scenarios.readers.series import warn
+    from wattbazaar.scenarios.readers.sheets import blame, kind_of_file
+    from wattbazaar.scenarios.readers.survey import survey
+
+    label = os.fspath(file)
+    with blame(label):
+        kind_of_file(Path(file).expanduser())
+    given = {key: value for key, value in keys.items() if value is not None}
+    spec = Document({"file": Path(file), **given}, label, Path.cwd()).validate(Series)
+    with blame(label):
+        found = survey(spec)
+    warn(label, found.doubts)
+    return found
+
+
+def inspect(
+    file: str | os.PathLike[str],
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    timezone: str | None = None,
+    cumulative: bool | None = None,
+    stamps: str | None = None,
+    date_order: str | None = None,
+    step_minutes: float | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, Any]:
+    """Describe a meter or weather file. The options are the keys of the same names in a scenario.
+
+    The result has `rows`, `layout`, `step_minutes`, `stamps`, `timezone`, `start`, `end`, `notes`, `toml` (lines for a
+    scenario) and `columns`, which gives each series its `total_kwh`, `peak_kw` and `missing` readings. Totals are of
+    the readings as they stand, with no gap filled; irradiance is for each m2.
+    """
+    keys = {"column": column, "unit": unit, "timezone": timezone, "cumulative": cumulative, "stamps": stamps}
+    saved = {"date_order": date_order, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    found = survey_file(file, keys | saved | {"step_minutes": step_minutes})
+
+    from wattbazaar.scenarios.readers.clocks import written
+    from wattbazaar.scenarios.readers.survey import scenario_lines
+
+    record, dated = found.record, found.record.calendar == "dated"
+    others = [channel.name for channel in record.channels if channel.name not in found.columns]
+    return {
+        "format": 1,
+        "rows": record.rows,
+        "layout": ", ".join(filter(None, (record.provider.name, record.layout))),
+        "step_minutes": record.step // 60 if record.step % 60 == 0 else record.step / 60,
+        "stamps": record.marks,
+        "timezone": found.zone,
+        "timezone_from": record.zone_source,
+        "calendar": record.calendar,
+        "start": written(record.start, found.zone) if dated else None,
+        "end": written(record.end, found.zone) if dated else None,
+        "columns": found.columns,
+        "other_columns": [*others, *record.unread] if column is None else [],
+        "notes": list(record.notes),
+        "toml": scenario_lines(found, Path(file).as_posix()),
+    }

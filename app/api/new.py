@@ -1,0 +1,125 @@
+"""Write a scenario or study to start from."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from wattbazaar.scenarios import catalogue
+from wattbazaar.scenarios.catalogue import shipped
+from wattbazaar.scenarios.errors import InputError, suggestion
+from wattbazaar.scenarios.studies import KINDS, schema_of
+
+_STARTER = Path(catalogue.__file__).with_name("starters") / "scenario.toml"
+_EXAMPLES = {
+    "electrification": "loralai-3",
+    "hybrid": "quetta-sizing",
+    "home": "quetta-home",
+    "multiyear": "soroti",
+    "feeder": "watoto",
+    "national": "pakistan",
+}
+_MARKET = """
+[grid]                          # leave out for an off-grid village
+import_price = 0.30             # an example: put your own tariff, for each kWh
+export_price = 0.05
+
+[market]
+mechanism = "uniform"           # "none" is the no-trade baseline
+
+[settlement]
+chain = "embedded"              # "off" skips the chain, and is quicker
+"""
+_EXAMPLE_HOMES = """
+[[households]]                  # an example: put your own homes in its place
+name = "home"
+count = 4
+load = { kw = 0.4 }
+"""
+_EXAMPLE_PV = """
+[[operators]]                   # an example: put your own plant in its place
+name = "plant"
+pv = { kw = 5 }
+"""
+
+
+def new(
+    source: str | os.PathLike[str] = "scenario",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    **keys: Any,
+) -> Path:
+    """Write a commented file to start from, and return its path.
+
+    `source` is "scenario", a kind of study, a shipped name, or a meter or weather file, to which the options of
+    `inspect` apply. A name that ends in .toml is where to write the starter scenario.
+    """
+    name, given = os.fspath(source), {key: value for key, value in keys.items() if value is not None}
+    if name.lower().endswith(".toml") and out is None:
+        name, out = "scenario", name
+    path = Path(f"{Path(name).stem or 'scenario'}.toml" if out is None else out)
+    if path.is_dir() or path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: is not the name of a TOML file; choose one that ends in .toml with --out")
+    if path.exists() and not force:
+        raise InputError(f"{path}: already exists; choose another file with --out, or pass --force")
+    examples = {"scenario": _STARTER} | shipped() | {kind: shipped()[_EXAMPLES[kind]] for kind in KINDS}
+    if name in examples:
+        if given:
+            raise InputError(f"{next(iter(given))} says how to read a data file, but '{name}' is not one")
+        text = _from_example(examples[name])
+    elif Path(name).exists():
+        text = _from_data(name, path, given)
+    else:
+        raise InputError(f"{name}: is neither a file, a kind of study nor a shipped name; {suggestion(name, examples)}")
+    command = "plan" if "study" in tomllib.loads(text) else "run"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(f"# Use it with: wattbazaar {command} {path.name}\n{text}", encoding="utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return path
+
+
+def _from_example(example: Path) -> str:
+    """The example under the new file's name. Any files that it reads stay where they are."""
+    text = example.read_text(encoding="utf-8")
+    if example == _STARTER:
+        return text
+    head, bracket, rest = text.partition("\n[")
+    text = re.sub(r"(?m)^(name|description) *=.*\n", "", head + "\n").rstrip("\n") + "\n" + bracket + rest
+    text = re.sub(
+        r'\b(file|table) = "([^"]+)"',
+        lambda found: (
+            f'{found[1]} = "{file.as_posix()}"' if (file := example.parent / found[2]).is_file() else found[0]
+        ),
+        text,
+    )
+    return f"# A copy of the shipped example {example.stem}: put your own figures in place of its.\n{text}"
+
+
+def _from_data(file: str, path: Path, keys: dict[str, Any]) -> str:
+    from wattbazaar.api.inspect import survey_file
+    from wattbazaar.scenarios.readers.survey import scenario_lines
+
+    found = survey_file(file, keys)
+    try:
+        named = Path(os.path.relpath(found.spec.file, path.resolve().parent))
+    except ValueError:  # On another drive.
+        named = found.spec.file
+    lines = scenario_lines(found, named.as_posix())
+    lacking = _EXAMPLE_HOMES * ("\nload = " not in lines) + _EXAMPLE_PV * found.is_weather
+    return f'format = 1\ncurrency = "USD"\n\n{lines}{lacking}{_MARKET}'
+
+
+def schema_text(kind: str = "scenario") -> str:
+    """The JSON Schema of a scenario or of a kind of study."""
+    from wattbazaar.scenarios.json_schema import json_schema
+    from wattbazaar.scenarios.schema.scenario import Scenario
+
+    if kind != "scenario" and kind not in KINDS:
+        raise InputError(f"{kind}: has no schema; {suggestion(kind, ['scenario', *KINDS])}")
+    return json_schema(Scenario if kind == "scenario" else schema_of(kind))
