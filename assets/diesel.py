@@ -7,6 +7,7 @@ IDLE_LITRES_PER_KW_HOUR = 0.08145
 LITRES_PER_KWH = 0.246
 # Complete combustion of diesel at 0.84 kg a litre and 87% carbon.
 CO2_KG_PER_LITRE = 2.68
+KG_PER_LITRE = 0.84
 
 
 def fuel_litres(

@@ -1,0 +1,178 @@
+"""Hour-by-hour operation of a hybrid plant under fixed rules, compiled with numba.
+
+PV (if so wired) and the battery are on a DC bus; wind, diesel, demand and export are on an AC bus. Each hour:
+
+1. PV and wind serve the load that cannot wait, then the battery does, then the diesel.
+2. Surplus charges the battery.
+3. What the battery cannot take serves waiting load, oldest first (Gelchu et al. 2023, section 2.4).
+4. What is left is sold, or spilt.
+
+Because the oldest load is served first, the queue always holds the newest arrivals. One number therefore describes
+it: whatever exceeds the arrivals of the last `max_wait_hours` is due now.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from wattbazaar.assets import battery
+from wattbazaar.assets.arrays import Floats
+
+FLOWS = (
+    "served", "unserved", "diesel", "running", "charge", "discharge", "sold", "spilt", "conversion_loss", "waiting",
+    "stored",
+)  # fmt: skip
+"""kWh in an hour; `running` is the rated kW of diesel that ran, and the last two are levels at the hour's end."""
+TOTALS = ("unserved", "diesel", "running", "discharge", "sold")
+"""The flows on which cost and feasibility depend."""
+
+WARM_UP_HOURS = 14 * 24
+"""The year's last hours are run first, from an empty battery, so that the year starts as it ends and gets no gift."""
+
+_TINY = 1e-9
+_LANES = 16
+_INLINE: dict[str, Any] = {"inline": "always", "error_model": "numpy"}
+_next_stored = njit(**_INLINE)(battery.next_stored)
+_max_charge = njit(**_INLINE)(battery.max_charge)
+_max_discharge = njit(**_INLINE)(battery.max_discharge)
+_floor = njit(**_INLINE)(battery.floor)
+
+
+class Plant(NamedTuple):
+    """All that the rules need to know but the sizes."""
+
+    pv_on_dc: float
+    """1 or 0."""
+    converter_efficiency: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    depth_of_discharge: float
+    kept: float
+    """Share of stored energy that survives an hour."""
+    kw_per_kwh: float
+    min_load: float
+    diesel_units: float
+    cycle_charging: float
+    """1 or 0."""
+    charge_setpoint: float
+    export_kw: float
+
+
+class Hours(NamedTuple):
+    """The year: output of a rated kW, and demand in kWh."""
+
+    pv: Floats
+    wind: Floats
+    firm: Floats
+    flexible: Floats
+    may_wait: Floats
+    """Flexible demand that arrived recently enough to be left waiting at the end of each hour."""
+
+
+@njit(**_INLINE)  # type: ignore[untyped-decorator]
+def _diesel(plant: Plant, rated: float, need: float, from_store: float, to_store: float, on: bool) -> Any:
+    """Rated kW that run, and their output. The battery could give `from_store` or take `to_store`, both as AC."""
+    unit = max(rated / plant.diesel_units, _TINY)
+    lacking = need - from_store
+    units = max(np.ceil(lacking / unit - _TINY), 1.0) if (lacking > _TINY) | (on & (need > _TINY)) else 0.0
+    running = min(units * unit, rated)
+    wanted = need + to_store if plant.cycle_charging else lacking
+    return running, min(max(wanted, plant.min_load * running), running)
+
+
+@njit(**_INLINE)  # type: ignore[untyped-decorator]
+def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, running: float) -> Any:
+    """The `FLOWS` of one hour, from the levels and the running diesel of the hour before."""
+    pv_kw, wind_kw, capacity, converter_kw, diesel_kw = sizes
+    pv, wind, firm, flexible, may_wait = hour
+    eta, step_limit = plant.converter_efficiency, capacity * plant.kw_per_kwh
+    dc = pv * pv_kw * plant.pv_on_dc
+    ac = pv * pv_kw - dc + wind * wind_kw
+    stored *= plant.kept
+    can_give = _max_discharge(
+        stored, _floor(capacity, plant.depth_of_discharge), step_limit, plant.discharge_efficiency
+    )
+    can_take = _max_charge(stored, capacity, step_limit, plant.charge_efficiency)
+
+    due = max(waiting + flexible - may_wait, 0.0)
+    waiting += flexible - due
+    need = max(firm + due - ac, 0.0)
+    ac = max(ac - firm - due, 0.0)
+    inverted = min(need, dc * eta, converter_kw)
+    need, dc = need - inverted, max(dc - inverted / eta, 0.0)
+
+    from_store = min(can_give * eta, converter_kw - inverted)
+    to_store = min(max(can_take - dc, 0.0) / eta, converter_kw - inverted)
+    stay_on = (running > 0.0) & (stored < plant.cycle_charging * plant.charge_setpoint * capacity - _TINY)
+    running, diesel = _diesel(plant, diesel_kw, need, from_store, to_store, stay_on)
+    released = min(max(need - diesel, 0.0), from_store)
+    unserved = max(need - diesel - released, 0.0)
+    spare_diesel = max(diesel - need, 0.0)
+    inverted += released
+
+    direct = min(dc, can_take)
+    rectified = min(ac + spare_diesel, to_store)
+    dc, spare = dc - direct, ac + spare_diesel - rectified
+    offered = spare + min(dc * eta, max(converter_kw - inverted - rectified, 0.0))
+    caught_up = min(waiting, offered)
+    # Spare diesel output is used first and never sold.
+    sold = min(offered - max(caught_up, spare_diesel - rectified), plant.export_kw)
+    from_ac = min(caught_up + sold, spare)
+    from_dc = caught_up + sold - from_ac
+
+    charge, discharge = direct + rectified * eta, released / eta
+    spilt = spare - from_ac + max(dc - from_dc / eta, 0.0)
+    loss = (inverted + from_dc) * (1.0 / eta - 1.0) + rectified * (1.0 - eta)
+    stored = _next_stored(stored, charge, discharge, plant.charge_efficiency, plant.discharge_efficiency, 1.0)
+    served = firm + due - unserved + caught_up
+    return served, unserved, diesel, running, charge, discharge, sold, spilt, loss, waiting - caught_up, stored
+
+
+@njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+def trace(plant: Plant, hours: Hours, sizes: Floats) -> Floats:
+    """The `FLOWS` (columns) of one design in every hour."""
+    count = len(hours.firm)
+    flows = np.empty((count, len(FLOWS)))
+    design = (sizes[0], sizes[1], sizes[2], sizes[3], sizes[4])
+    stored, waiting, running = _floor(sizes[2], plant.depth_of_discharge), 0.0, 0.0
+    for t in range(-min(WARM_UP_HOURS, count), count):
+        hour = (hours.pv[t], hours.wind[t], hours.firm[t], hours.flexible[t], hours.may_wait[t])
+        row = _hour(plant, design, hour, stored, waiting, running)
+        running, waiting, stored = row[3], row[9], row[10]
+        for column in range(len(FLOWS)):
+            flows[t, column] = row[column]
+    return flows
+
+
+@njit(cache=True, error_model="numpy", fastmath={"nnan", "nsz", "arcp"})  # type: ignore[untyped-decorator]
+def totals(plant: Plant, hours: Hours, designs: Floats) -> Floats:
+    """The year's `TOTALS` (columns) of many designs (rows).
+
+    Designs run in batches whose sizes, levels and sums lie in one flat array at fixed offsets. The compiler can then
+    prove that they do not overlap, and uses vector instructions.
+    """
+    count, n = len(hours.firm), _LANES
+    result = np.empty((len(designs), len(TOTALS)))
+    for first in range(0, len(designs), n):
+        batch = designs[first : first + n]
+        a = np.zeros(13 * n)
+        for i in range(len(batch)):
+            a[i : 5 * n : n] = batch[i]
+            a[5 * n + i] = _floor(batch[i, 2], plant.depth_of_discharge)
+        for t in range(-min(WARM_UP_HOURS, count), count):
+            if t == 0:
+                a[8 * n :] = 0.0
+            hour = (hours.pv[t], hours.wind[t], hours.firm[t], hours.flexible[t], hours.may_wait[t])
+            for i in range(n):
+                design = (a[i], a[n + i], a[2 * n + i], a[3 * n + i], a[4 * n + i])
+                row = _hour(plant, design, hour, a[5 * n + i], a[6 * n + i], a[7 * n + i])
+                a[5 * n + i], a[6 * n + i], a[7 * n + i] = row[10], row[9], row[3]
+                a[8 * n + i] += row[1]
+                a[9 * n + i] += row[2]
+                a[10 * n + i] += row[3]
+                a[11 * n + i] += row[5]
+                a[12 * n + i] += row[6]
+        for i in range(len(batch)):
+            result[first + i] = a[8 * n + i :: n]
+    return result

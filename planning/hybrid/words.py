@@ -1,0 +1,97 @@
+"""What a hybrid plan says: its finding, its caveats, and why it has no solution."""
+
+from typing import Any
+
+import numpy as np
+
+from wattbazaar.planning.design import Design
+from wattbazaar.planning.hybrid.sizing import Sized
+from wattbazaar.planning.hybrid.system import AXES
+from wattbazaar.scenarios.studies.hybrid import SIZE_KEYS, HybridStudy
+
+_PARTS = {
+    "pv": "kW of PV", "wind": "kW of wind", "battery": "kWh of battery", "converter": "kW of converter",
+    "diesel": "kW of diesel",
+}  # fmt: skip
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]) -> str:
+    parts = [f"{_figure(figures[key])} {_PARTS[name]}" for name, key in SIZE_KEYS.items() if figures.get(key)]
+    rule = f", run by {figures['dispatch'].replace('-', ' ')}" if figures.get("diesel_kw") else ""
+    text = f"Build {_listed(parts) or 'nothing'}{rule}. "
+    text += f"Over {study.economics.years} years that costs {figures['npc']:,.0f} {study.currency} in today's money"
+    if figures["served_kwh"] > 0:
+        text += f", or {_figure(figures['lcoe'])} {study.currency} for each kWh served"
+        text += f", and {figures['renewable_share']:.0%} of the energy is renewable"
+    text += "."
+    if study.grid_extension:
+        km, distance = details["break_even_km"], study.grid_extension.distance_km
+        if km <= 0:
+            text += " That beats a line to the grid at any distance."
+        else:
+            text += f" A line to the grid is cheaper only if it is shorter than {_figure(km)} km"
+            text += (
+                "."
+                if distance is None
+                else f", so at {distance:g} km {'extend the grid' if distance < km else 'build the plant'}."
+            )
+    return text
+
+
+def _binding(best: Sized, fixed_too: bool) -> list[str]:
+    """The user's limits that the design has reached."""
+    reached = []
+    for name, component in best.system.study.components.items():
+        (fixed, most, _), axis = component.limits, AXES[name]
+        if fixed is not None and fixed_too:
+            reached.append(f"{name}.{component.unit} = {fixed:g}")
+        elif fixed is None and most is not None and best.found.sizes[axis] >= 0.999 * best.box.high[axis]:
+            reached.append(f"{name}.max_{component.unit} = {most:g}")
+    return reached
+
+
+def no_solution(best: Sized) -> str:
+    system = best.system
+    unserved = system.flows(best.found.sizes)["unserved"].to_numpy()
+    short = np.flatnonzero(unserved > 1e-9 * system.demand_kwh / len(unserved))
+    limits = _binding(best, fixed_too=True)
+    missing = [f"[{name}]" for name in ("battery", "diesel") if name not in system.study.components]
+    cures = [f"raise {' or '.join(limits)}"] * bool(limits) + [f"add {' or '.join(missing)}"] * bool(missing)
+    return (
+        f"no design meets dispatch.max_shortage = {system.study.dispatch.max_shortage:g}. The best found leaves "
+        f"{unserved.sum() / system.demand_kwh:.3%} of demand unserved, in {len(short):,} hours, the first at "
+        f"{system.year.timeline.times[short[0]]:%Y-%m-%d %H:%M}; {', or '.join([*cures, 'allow that shortage'])}"
+    )
+
+
+def notes(best: Sized, design: Design) -> list[str]:
+    study, details, said = best.system.study, design.details, []
+    if best.found.excess:
+        said.append(
+            f"This design leaves {details['shortage']:.2%} of demand unserved, more than dispatch.max_shortage."
+        )
+    if reached := _binding(best, fixed_too=False):
+        said.append(f"The design is at its limit {_listed(reached)}; a higher one may be cheaper.")
+    if details["sold_kwh"] > 0:
+        said.append(
+            f"LCOE is cost, net of sales, over the energy served. Dividing by the {details['sold_kwh']:,.0f} kWh sold "
+            f"as well, as HOMER does, gives {_figure(details['lcoe_with_exports'])} {study.currency}/kWh."
+        )
+    if design.status == "feasible" and design.gap is not None:
+        said.append(
+            "The gap is to a plant run with perfect foresight and no minimum load, which no dispatch rule can match; "
+            "it is not the saving that a better search would find."
+        )
+    elif design.status == "feasible" and study.search.bound:
+        said.append("No lower bound was proved: it is not finite, or needs a longer solver.time_limit_seconds.")
+    if study.site and study.site.weather is None and any(each and not each.output for each in (study.pv, study.wind)):
+        said.append("The weather is one synthetic year. Before building, use recorded weather or try other seeds.")
+    return said

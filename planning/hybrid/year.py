@@ -1,0 +1,110 @@
+"""The year that a hybrid study simulates: demand by category, and the output of a rated kW of PV and wind."""
+
+import datetime as dt
+from calendar import isleap
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.streams import Streams, generator
+from wattbazaar.assets.weather import Weather
+from wattbazaar.planning.hybrid.dispatch import Hours
+from wattbazaar.scenarios.climate import Climate
+from wattbazaar.scenarios.demand import expected_wh
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.readers import read_energy
+from wattbazaar.scenarios.sources import Series
+from wattbazaar.scenarios.studies.hybrid import Flexibility, HybridStudy, User
+from wattbazaar.scenarios.timeline import Timeline
+
+_BRIGHTEST_W_M2 = 1400.0
+"""Above the sunlight outside the atmosphere, so every hour's share of it lies in the Beta distribution's range."""
+_MOST_KW_PER_KW = 1.5
+
+
+@dataclass(frozen=True)
+class Year:
+    timeline: Timeline
+    demand_kwh: dict[str, Floats]
+    """By category."""
+    pv: Floats
+    wind: Floats
+
+    @property
+    def total_kwh(self) -> Floats:
+        return np.asarray(np.sum(list(self.demand_kwh.values()), axis=0))
+
+    def hours(self, flexibility: Flexibility) -> Hours:
+        """The year with its demand split into what must be served at once and what may wait (Gelchu, eq. 1)."""
+        shares = [1.0 if name in flexibility.categories else flexibility.share for name in self.demand_kwh]
+        flexible = np.array(shares) @ np.array(list(self.demand_kwh.values()))
+        may_wait = np.zeros(len(flexible))
+        for age in range(flexibility.max_wait_hours):
+            may_wait += np.roll(flexible, age)
+        return Hours(self.pv, self.wind, (self.total_kwh - flexible).clip(min=0.0), flexible, may_wait)
+
+
+def beta_factors(means: Floats, spread: float, rng: np.random.Generator) -> Floats:
+    """Multipliers that turn `means` (0 to 1) into Beta draws with those means and deviations of `spread` times them."""
+    mean = means.clip(1e-9, 1 - 1e-9)
+    # No distribution on 0 to 1 has a variance above mean (1 - mean); the floor keeps just inside that.
+    concentration = np.maximum((1 - mean) / (spread**2 * mean) - 1, 0.01)
+    return np.asarray(rng.beta(mean * concentration, (1 - mean) * concentration) / mean)
+
+
+def _uncertain(weather: Weather, spread: float, seed: int) -> Weather:
+    light = weather.ghi_w_m2 if weather.poa_w_m2 is None else weather.poa_w_m2
+    factor = beta_factors(light / _BRIGHTEST_W_M2, spread, generator(seed, "irradiance uncertainty"))
+    parts = {name: getattr(weather, name) for name in ("ghi_w_m2", "dni_w_m2", "dhi_w_m2", "poa_w_m2")}
+    return replace(weather, **{name: part * factor for name, part in parts.items() if part is not None})
+
+
+def user_kwh(user: User, timeline: Timeline, label: str) -> Floats:
+    """The expected demand of one such user."""
+    kwh = expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
+    return np.asarray(kwh * np.array(user.weekly_scale or [1.0] * 7)[timeline.times.dayofweek])
+
+
+def _group_kwh(user: User, timeline: Timeline, seed: int, label: str) -> Floats:
+    """Each member varies by itself, so the group's sum varies less, by the root of their number."""
+    kwh = user_kwh(user, timeline, label) * user.count
+    for purpose, counters, spread in (
+        ("daily demand", timeline.day, user.load.daily_variation),
+        ("hourly demand", np.arange(timeline.slots), user.load.slot_variation),
+    ):
+        if spread and user.count:
+            kwh = kwh * Streams(seed, purpose, [user.name]).factor(counters, spread / np.sqrt(user.count))[:, 0]
+    return kwh
+
+
+def _recorded(series: Series, timeline: Timeline, place: str) -> Floats:
+    output: Floats = read_energy(series, timeline, place).values.sum(axis=1) / 1000
+    if output.max() > _MOST_KW_PER_KW:
+        raise InputError(f"{place} reaches {output.max():.4g} kW; it must be the output of one rated kW, so divide it")
+    return output
+
+
+def build_year(study: HybridStudy, label: str) -> Year:
+    timeline = Timeline(dt.date(study.year, 1, 1), 365 + isleap(study.year), 60, study.timezone)
+    noise = generator(study.seed, "load uncertainty").normal(1.0, study.uncertainty.load, timeline.slots).clip(min=0.0)
+    demand = {category: np.zeros(timeline.slots) for category in study.categories}
+    for user in study.users:
+        demand[user.category or user.name] += _group_kwh(user, timeline, study.seed, label) * noise
+    if not any(kwh.any() for kwh in demand.values()):
+        raise InputError(f"{label}: users have no demand at all; give at least one a count and a load above 0")
+
+    pv = wind = np.zeros(timeline.slots)
+    if study.pv and study.pv.output:
+        pv = _recorded(study.pv.output, timeline, f"{label}: pv.output")
+    if study.wind and study.wind.output:
+        wind = _recorded(study.wind.output, timeline, f"{label}: wind.output")
+    if study.site:
+        climate = Climate(study.site, timeline, study.seed, label)
+        if study.uncertainty.irradiance:
+            climate.weather = _uncertain(climate.weather, study.uncertainty.irradiance, study.seed)
+        if study.pv and not study.pv.output:
+            pv = climate.pv_per_kw(study.pv)
+        if study.wind and not study.wind.output:
+            wind = climate.wind_per_kw(study.wind)
+    return Year(timeline, demand, pv, wind)

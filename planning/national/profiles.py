@@ -1,0 +1,82 @@
+"""A country's hourly demand, and the hourly output of a MW of each plant (Rana 2024, sections 3.2.1 and 3.2.2)."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from wattbazaar.assets.arrays import Floats
+from wattbazaar.scenarios.climate import Climate
+from wattbazaar.scenarios.equipment import Panels, Turbine
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.readers import read_energy, read_values
+from wattbazaar.scenarios.studies.national import Demand, Plant
+from wattbazaar.scenarios.timeline import Timeline
+
+_UTILITY_TURBINE = Turbine(hub_m=100.0, rated_m_s=11.5)
+"""Assumed, as typical of wind farms."""
+_TREND_PASSES = 50
+
+
+def _day_shapes(demand: Demand, timeline: Timeline) -> Floats:
+    shapes = np.ones((12, 2, 24))
+    for season in demand.seasons:
+        shapes[np.array(season.months) - 1] = np.array([season.workday, season.day_off or season.workday])
+        # Each season is brought to a mean workday of 1, so that none steps away from its neighbour.
+        shapes[np.array(season.months) - 1] /= np.mean(season.workday)
+    times, holidays = timeline.times, [day.timetuple().tm_yday for day in demand.holidays]
+    day_off = np.isin(times.dayofweek + 1, demand.weekend) | np.isin(times.dayofyear, holidays)
+    return np.asarray(shapes[timeline.month - 1, day_off.astype(np.int64), timeline.slot_of_day])
+
+
+def demand_mw(demand: Demand, timeline: Timeline, label: str) -> Floats:
+    """Day shapes laid on the calendar, times a trend that has no steps and meets every month's total."""
+    if demand.recorded:
+        return np.asarray(read_energy(demand.recorded, timeline, f"{label}: demand.recorded").values.sum(axis=1) / 1e6)
+    month, hour = timeline.month - 1, np.arange(timeline.slots)
+    lengths = np.bincount(month)
+    target_mwh = np.array(demand.monthly_mw) * lengths if demand.monthly_mw else np.array(demand.monthly_gwh) * 1000
+    shape, middles = _day_shapes(demand, timeline), np.bincount(month, hour) / lengths
+    levels = target_mwh / lengths
+    for _ in range(_TREND_PASSES):
+        load = shape * np.interp(hour, middles, levels, period=timeline.slots)
+        correction = target_mwh / np.bincount(month, load).clip(min=1e-300)
+        levels = levels * correction
+    return np.asarray(load * correction[month])
+
+
+def _scaled(output: Floats, mean: float, place: str) -> Floats:
+    """Multiply `output`, and cut it at the rating, so that it has this mean."""
+    if mean == 0:
+        return np.zeros(len(output))
+    if mean > (most := float(np.minimum(output * 1e6, 1.0).mean())):
+        raise InputError(f"{place} is {mean:g}, but the plant produces in only {most:.0%} of the hours; lower it")
+    scale = brentq(lambda factor: np.minimum(output * factor, 1.0).mean() - mean, 0.0, 1e6)
+    return np.asarray(np.minimum(output * scale, 1.0))
+
+
+def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
+    outputs = []
+    for number, site in enumerate(plant.sites):
+        # A seed for each site, or synthetic cloud and wind would be the same all over the country.
+        climate = Climate(
+            site, timeline, seed * 1000 + 2 * number + (plant.kind == "wind"), f"{label}.sites[{number + 1}]"
+        )
+        outputs.append(climate.pv_per_kw(Panels()) if plant.kind == "solar" else climate.wind_per_kw(_UTILITY_TURBINE))
+    return np.asarray(np.average(outputs, axis=0, weights=[site.weight for site in plant.sites]).clip(max=1.0))
+
+
+def output_per_mw(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
+    """What a MW can give in each hour."""
+    place, factor = f"{label}: plants.{plant.name}", plant.capacity_factor
+    if plant.recorded:
+        output = np.array(read_values(plant.recorded, timeline, f"{place}.recorded"))
+        if output.min() < 0 or output.max() > 1 + 1e-6:
+            span = f"{output.min():g} to {output.max():g}"
+            raise InputError(f"{place}.recorded runs from {span}; it must be output over capacity, from 0 to 1")
+    else:
+        output = _from_weather(plant, timeline, seed, place) if plant.sites else np.ones(timeline.slots)
+    if isinstance(factor, list):
+        for hours, mean in zip(timeline.periods("month"), factor, strict=True):
+            output[hours] = _scaled(output[hours], mean, f"{place}.capacity_factor")
+    elif factor is not None:
+        output = _scaled(output, factor, f"{place}.capacity_factor")
+    return output
