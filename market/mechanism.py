@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 import numpy as np
 
 from wattbazaar.assets.arrays import Floats
-from wattbazaar.market.book import GRID, Adjustment, Book, Clearing, Slot
+from wattbazaar.market.audit import audit
+from wattbazaar.market.book import GRID, PEER, UTILITY, Adjustment, Book, Clearing, MarketError, Slot
+from wattbazaar.market.mechanisms import mechanism_class
 from wattbazaar.market.merit import Orders, gather
-from wattbazaar.market.network import Network
+from wattbazaar.market.network import UNLIMITED, Network
 from wattbazaar.market.rounds import Rounds
 
 if TYPE_CHECKING:
@@ -57,6 +59,9 @@ class Mechanism:
     """Turns each slot's book into trades and payments. A subclass gives `rule` and its `promises`."""
 
     promises: ClassVar[Promises] = Promises()
+    uses_program: ClassVar[bool] = False
+    loss_suppliers: ClassVar[tuple[int, ...]] = (PEER, UTILITY)
+    """On a feeder, the roles whose unsold offers cover the losses when the grid cannot."""
 
     def __init__(self, network: Network | None = None, options: Options | None = None) -> None:
         self.network, self.options = network or Network(), options or Options()
@@ -70,9 +75,9 @@ class Mechanism:
         """Clear one slot. Nothing of the book is kept or changed."""
         slot = slot or Slot()
         orders, grid_crossed = gather(book, len(self.network.nodes))
-        if grid_crossed:
-            return self._grid_first(book, orders, slot)
-        return self.rule(book, orders, self.network, slot)
+        if self.network.feeder is not None:
+            return self._on_feeder(book, orders, grid_crossed, slot)
+        return self._on_ratings(book, orders, grid_crossed, slot)
 
     def close_period(self) -> Adjustment | None:
         """End a billing period, and give any corrections to its payments."""
@@ -82,8 +87,11 @@ class Mechanism:
         """Load now the compiled code that the first slots would otherwise wait for."""
         two = np.arange(2)
         book = Book(two, two * 0, two == 0, two + 1, 1 - two, two * GRID)
-        self.clear(book)
-        self.close_period()
+        for name in ("uniform", "none"):  # Not this mechanism, which may keep count of what it clears.
+            mechanism_class(name)().clear(book)
+        solves = self.options.solver == "cvxpy" or (self.network.limit_wh < UNLIMITED).any()
+        if self.network.feeder is not None or (solves and self.uses_program):
+            _ = self.program
 
     @property
     def program(self) -> "Program":
@@ -94,10 +102,27 @@ class Mechanism:
             self._program = Program(self.network)
         return self._program
 
+    def fault(self, slot: Slot, what: str) -> MarketError:
+        return MarketError(f"in slot {slot.index}, the mechanism {type(self).__name__} {what}")
+
+    def _on_ratings(self, book: Book, orders: Orders, grid_crossed: bool, slot: Slot) -> Clearing:
+        clearing = self._grid_first(book, orders, slot) if grid_crossed else self.rule(book, orders, self.network, slot)
+        own_rule = not type(self).rule.__module__.startswith("wattbazaar.market.")
+        if own_rule and (problem := audit(book, clearing, self.network)):
+            raise self.fault(slot, problem)
+        return clearing
+
+    def _on_feeder(self, book: Book, orders: Orders, grid_crossed: bool, slot: Slot) -> Clearing:
+        from wattbazaar.market.redispatch import redispatch
+
+        spare = np.isin(book.role[orders.place], self.loss_suppliers)
+        return redispatch(self, orders, self._on_ratings(book, orders, grid_crossed, slot), spare)
+
     def _grid_first(self, book: Book, orders: Orders, slot: Slot) -> Clearing:
         """The grid pays more than it charges, so everyone prefers it; the rule clears what it cannot take."""
         rounds = Rounds(book, orders, self.network)
         rounds.trade_with_grid()
         rest = replace(book, wh=np.where(book.role == GRID, 0, book.wh - rounds.clearing().filled_wh))
         network = self.network.after(rounds.flow)
-        return rounds.clearing(then=self.rule(rest, gather(rest, len(network.nodes))[0], network, slot))
+        last = self.rule(rest, gather(rest, len(network.nodes))[0], network, slot)
+        return rounds.clearing(then=last)

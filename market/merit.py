@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.assets.arrays import Flags, Ints
 from wattbazaar.market.book import GRID, Book, MarketError
 from wattbazaar.market.compiling import compiled
 from wattbazaar.market.rounding import HUGE, apportion, blank, cutoff
@@ -42,7 +42,11 @@ def from_grid(key: int) -> bool:
     return key & 3 == _GRID_OFFER or key & 3 == _GRID_BID
 
 
-def of_grid(orders: Orders) -> np.ndarray[tuple[int, ...], np.dtype[np.bool_]]:
+def repriced(orders: Orders, price: Ints) -> Orders:
+    return orders._replace(price=price, key=4 * price + (orders.key & 3))
+
+
+def of_grid(orders: Orders) -> Flags:
     """Which orders are the grid's."""
     return np.asarray((orders.key + 1) & 2 > 0)
 
@@ -61,7 +65,7 @@ def _gather(owner: Ints, node: Ints, is_buy: Ints, wh: Ints, price: Ints, role: 
     for j in range(count):
         i = place[j]
         volume += wh[i]
-        if not (0 < wh[i] <= MAX_WH and abs(price[i]) <= MAX_PRICE and 0 <= node[i] < nodes and volume < HUGE):
+        if not (0 < wh[i] <= MAX_WH and -MAX_PRICE <= price[i] <= MAX_PRICE and 0 <= node[i] < nodes and volume < HUGE):
             return orders, -1 - i
         if role[i] != GRID:
             top_bid[owner[i] - first_owner] = max(top_bid[owner[i] - first_owner], is_buy[i] * (price[i] + HUGE))
@@ -94,9 +98,9 @@ def gather(book: Book, nodes: int) -> tuple[Orders, bool]:
     if status < 0:
         i = -1 - status
         raise MarketError(
-            f"an order of participant {book.owner[i]} is for {book.wh[i]:,} Wh at {book.price[i] / 1e6:g} a kWh at node "
-            f"{book.node[i]}; it must be for 0 to {MAX_WH:.0e} Wh, at no more than {MAX_PRICE / 1e6:.0e} a kWh, at one "
-            f"of the {nodes} nodes"
+            f"an order of participant {book.owner[i]} is for {book.wh[i]:,} Wh at {book.price[i] / 1e6:g} a kWh at "
+            f"node {book.node[i]}; it must be for 0 to {MAX_WH:.0e} Wh, at no more than {MAX_PRICE / 1e6:.0e} a kWh, "
+            f"at one of the {nodes} nodes"
         )
     return orders, bool(status)
 

@@ -34,10 +34,10 @@ def pick_prices(orders: Orders, filled: Ints, island: Ints, low: Ints, high: Int
 
 
 @compiled
-def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) -> tuple[Ints, int]:
-    """Payments at each node's price, and the rent that they leave. The grid trades at its own tariff."""
+def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) -> Ints:
+    """Payments at each node's price. The grid trades at its own tariff."""
     check_size(orders.price, filled)
-    payment, rent = blank(len(filled)), 0
+    payment = blank(len(filled))
     first, members = grouped(island, orders.node)
     for group in range(len(island)):
         size = first[group + 1] - first[group]
@@ -55,10 +55,9 @@ def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) 
                 total, thousandths, count = total + whole[count], thousandths + parts[count], count + 1
         total += thousandths // 1000
         round_payments(whole[:count], parts[:count], caps[:count], ties[:count], total)
-        rent += total
         for j in range(count):
             payment[places[j]] = whole[j]
-    return payment, rent
+    return payment
 
 
 @compiled

@@ -117,5 +117,6 @@ def round_payments(payments: Ints, remainders: Ints, caps: Ints, ties: Ints, tot
             return
         step = min(room, short // free)
         for i in range(len(payments)):
-            payments[i] += step * (keys[i] >= 0)
+            if keys[i] >= 0:
+                payments[i], remainders[i] = payments[i] + step, 0
         short -= step * free

@@ -7,7 +7,7 @@ import numpy as np
 from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.market.book import Book, Clearing
 from wattbazaar.market.compiling import compiled
-from wattbazaar.market.merit import Orders, allocate, grouped, of_grid, spread
+from wattbazaar.market.merit import Orders, allocate, from_grid, grouped, of_grid, spread
 from wattbazaar.market.network import Network
 from wattbazaar.market.payments import pay_pool
 from wattbazaar.market.rounding import blank
@@ -37,15 +37,16 @@ def _pay_posted(orders: Orders, filled: Ints, island: Ints, posting: int, paymen
 
 @compiled
 def mean_prices(orders: Orders, filled: Ints, payment: Ints, island: Ints) -> Floats:
-    """At each node, the mean price that the buyers of its island paid; NaN where there were none."""
-    paid, bought, prices = blank(len(island)), blank(len(island)), np.empty(len(island))
+    """At each node, the mean price that its island's buyers paid: the grid's if only it bought, and NaN if none did."""
+    nodes = len(island)
+    paid, bought, prices = blank(2 * nodes), blank(2 * nodes), np.empty(nodes)
     for i in range(len(filled)):
         if orders.sign[i] > 0:
-            paid[island[orders.node[i]]] += payment[i]
-            bought[island[orders.node[i]]] += filled[i]
-    for node in range(len(island)):
-        wh = bought[island[node]]
-        prices[node] = np.floor(1000.0 * paid[island[node]] / wh + 0.5) if wh else np.nan
+            group = island[orders.node[i]] + nodes * from_grid(orders.key[i])
+            paid[group], bought[group] = paid[group] + payment[i], bought[group] + filled[i]
+    for node in range(nodes):
+        group = island[node] + nodes * (bought[island[node]] == 0)
+        prices[node] = np.floor(1000.0 * paid[group] / bought[group] + 0.5) if bought[group] else np.nan
     return prices
 
 

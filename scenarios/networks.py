@@ -1,29 +1,112 @@
 """A scenario's network and market."""
 
-from wattbazaar.market.mechanism import Mechanism, Options
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.feeder import per_unit
+from wattbazaar.assets.places import great_circle_km
+from wattbazaar.market.book import MICRO
+from wattbazaar.market.mechanism import Mechanism, Options, Preference
 from wattbazaar.market.mechanisms import mechanism_class
 from wattbazaar.market.network import UNLIMITED, Network
+from wattbazaar.scenarios.plugins import UserClass, blaming_user_code, load_plugin
+from wattbazaar.scenarios.schema.market import Market, named_rows
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.timeline import Timeline
+
+if TYPE_CHECKING:
+    from wattbazaar.market.feeder import Feeder
+    from wattbazaar.scenarios.timeline import Timeline
 
 
-def build_network(scenario: Scenario, timeline: Timeline) -> Network:
+def build_network(scenario: Scenario, timeline: "Timeline") -> Network:
     """The zones as nodes, in the order of `scenario.zone_names`, with line limits in Wh a slot."""
     place = {name: index for index, name in enumerate(scenario.zone_names)}
     lines, wh_per_kw = scenario.lines, 1000 * timeline.hours
-    return Network(
+    network = Network(
         scenario.zone_names,
         [line.title for line in lines],
         [place[line.from_] for line in lines],
         [place[line.to] for line in lines],
-        [UNLIMITED if line.limit_kw is None else min(round(line.limit_kw * wh_per_kw), UNLIMITED) for line in lines],
+        [UNLIMITED if line.limit_kw is None else round(line.limit_kw * wh_per_kw) for line in lines],
+    )
+    if scenario.network is not None and scenario.network.model == "lindistflow":
+        network.feeder = build_feeder(scenario, timeline, network)
+    return network
+
+
+def build_feeder(scenario: Scenario, timeline: "Timeline", network: Network) -> "Feeder":
+    from wattbazaar.market.feeder import Feeder
+
+    rules = scenario.network
+    assert rules is not None
+    ohms = np.array([(line.r_ohm, line.x_ohm or 0.0) for line in scenario.lines])
+    r_pu, x_pu = per_unit(ohms.T, rules.kv, rules.phases)
+    return Feeder(
+        network,
+        r_pu,
+        x_pu,
+        hours=timeline.hours,
+        source=network.nodes.index(scenario.grid.zone) if scenario.grid and scenario.grid.zone else 0,
+        source_pu=rules.source_voltage_pu,
+        limits_pu=(rules.min_voltage_pu, rules.max_voltage_pu),
+        power_factor=[zone.power_factor or rules.power_factor for zone in scenario.zones],
+        losses=rules.losses,
     )
 
 
-def build_market(scenario: Scenario, timeline: Timeline, mechanism: str | None = None) -> Mechanism:
-    """The scenario's mechanism, or another by name, on a network of its own and ready to clear."""
+def _distances_km(scenario: Scenario, network: Network) -> Floats:
+    zones = scenario.zones
+    if all(line.km is not None for line in scenario.lines):
+        from scipy.sparse import csgraph
+
+        km = np.full((len(zones), len(zones)), np.inf)
+        np.minimum.at(km, (network.start, network.end), [line.km or 0.0 for line in scenario.lines])
+        along = csgraph.shortest_path(csgraph.csgraph_from_dense(km, null_value=np.inf), directed=False)
+        return np.where(np.isfinite(along), along, 0.0)  # Zones that no line joins cannot trade anyway.
+    if zones[0].x_km is None:
+        north, east = np.array([(zone.latitude, zone.longitude) for zone in zones]).T
+        return np.asarray(great_circle_km(north[:, None], east[:, None], north, east))
+    x, y = np.array([(zone.x_km, zone.y_km) for zone in zones]).T
+    return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
+
+
+def market_options(rules: Market, seed: int, nodes: int = 1) -> Options:
+    """The settings that need nothing from the rest of a scenario."""
+    fees = np.full((nodes, nodes), MICRO * rules.fee_per_kwh) if rules.fee_per_kwh or rules.fee_per_kwh_km else None
+    return Options(rules.k, rules.solver, seed, rules.rounds, fees, parameters=dict(rules.parameters))
+
+
+def _options(scenario: Scenario, network: Network) -> Options:
     rules = scenario.market
-    options = Options(k=rules.k, solver=rules.solver, seed=scenario.seed)
-    market = mechanism_class(mechanism or rules.mechanism)(build_network(scenario, timeline), options)
+    options = market_options(rules, scenario.seed, len(network.nodes))
+    if options.fees is not None and rules.fee_per_kwh_km:
+        options = replace(options, fees=options.fees + MICRO * rules.fee_per_kwh_km * _distances_km(scenario, network))
+    rows = named_rows(scenario) if rules.preferences else {}
+    preferences = (
+        Preference(
+            tuple(row for name in wish.buyers for row in rows[name]),
+            tuple(row for name in wish.sellers for row in rows[name]),
+            round(MICRO * wish.premium),
+        )
+        for wish in rules.preferences
+    )
+    return replace(options, preferences=tuple(preferences))
+
+
+def find_mechanism(choice: str | UserClass, place: str) -> type[Mechanism]:
+    """A built-in mechanism or a user's own. `place` is what messages call the key."""
+    return mechanism_class(choice) if isinstance(choice, str) else load_plugin(choice, Mechanism, place)
+
+
+def build_market(scenario: Scenario, timeline: "Timeline", mechanism: str | None = None) -> Mechanism:
+    """The scenario's mechanism, or another by name, on a network of its own and ready to clear."""
+    network = build_network(scenario, timeline)
+    rule = find_mechanism(mechanism or scenario.market.mechanism, f"{scenario.label}: market.mechanism")
+    options = _options(scenario, network) if mechanism is None else Options(seed=scenario.seed)
+    with blaming_user_code():
+        market = rule(network, options)
     market.prepare()
     return market

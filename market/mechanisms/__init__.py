@@ -18,6 +18,14 @@ class Entry(NamedTuple):
 
 MECHANISMS = {
     "uniform": Entry("uniform.Uniform", ("solver", "k")),
+    "pay_as_bid": Entry("pay_as_bid.PayAsBid", ("solver",)),
+    "mcafee": Entry("mcafee.McAfee"),
+    "vcg": Entry("vcg.VCG", ("solver",)),
+    "continuous": Entry("continuous.Continuous", ("rounds",)),
+    "bilateral": Entry("bilateral.Bilateral", ("solver", "k", "fee_per_kwh", "fee_per_kwh_km", "preferences")),
+    "mid_market": Entry("sharing.MidMarket", ("solver",)),
+    "supply_demand_ratio": Entry("sharing.SupplyDemandRatio", ("solver",)),
+    "bill_sharing": Entry("sharing.BillSharing", ("solver",)),
     "none": Entry("no_trade.NoTrade"),
 }
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wattbazaar.market.book import GRID, PEER, UTILITY, Book, Clearing, Slot
 from wattbazaar.market.mechanism import Mechanism, Promises
-from wattbazaar.market.merit import Orders
+from wattbazaar.market.merit import Orders, repriced
 from wattbazaar.market.network import Network
 from wattbazaar.market.rounds import Rounds
 
@@ -13,6 +13,7 @@ class NoTrade(Mechanism):
     """Buyers pay the posted prices of the grid and the operators, and surplus goes only to the grid."""
 
     promises = Promises(budget_balanced=True, individually_rational=True)
+    loss_suppliers = (UTILITY,)
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         rounds = Rounds(book, orders, network)
@@ -23,7 +24,7 @@ class NoTrade(Mechanism):
             exports = orders
             if book.reserve is not None:
                 price = np.where(role == UTILITY, book.reserve[orders.place], orders.price)
-                exports = orders._replace(price=price, key=4 * price + (orders.key & 3))
+                exports = repriced(orders, price)
             turns.append((exports, rounds.grid == buys, 1))
         rounds.alternate(turns)
         return rounds.clearing()
@@ -40,7 +41,7 @@ class NoTrade(Mechanism):
         for offer in raised:
             bids = (owner == owner[offer]) & (orders.sign > 0)
             price[bids] = np.minimum(price[bids], posted[offer] - 1)
-        return orders._replace(price=price, key=4 * price + (orders.key & 3))
+        return repriced(orders, price)
 
     def _grid_first(self, book: Book, orders: Orders, slot: Slot) -> Clearing:
         return self.rule(book, orders, self.network, slot)

@@ -1,16 +1,100 @@
 """The rules of the market."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from wattbazaar.scenarios.sections import Section, Share
+from pydantic import Field, model_validator
+
+from wattbazaar.market.mechanisms import MECHANISMS
+from wattbazaar.scenarios.errors import suggestion
+from wattbazaar.scenarios.plugins import Plugin
+from wattbazaar.scenarios.sections import KeyedError, Name, OneOrMany, Section, Share
+
+if TYPE_CHECKING:
+    from wattbazaar.scenarios.schema.scenario import Scenario
+
+Fee = Annotated[float, Field(ge=0, le=1e6)]
+Names = Annotated[list[Name], Field(min_length=1), OneOrMany]
+
+_OWN_RULE_KEYS = ("solver", "k", "rounds", "parameters")
+_MECHANISM_KEYS = {*_OWN_RULE_KEYS, *(key for entry in MECHANISMS.values() for key in entry.keys)}
+
+
+class Preference(Section):
+    """Buyers who would rather buy from certain sellers."""
+
+    name: Name | None = None
+    buyers: Names
+    """Participants or groups."""
+    sellers: Names
+    """Participants or groups."""
+    premium: Fee
+    """How much less these buyers value a kWh from any other local seller."""
 
 
 class Market(Section):
     """How orders become trades."""
 
-    mechanism: str = "uniform"
-    """The clearing rule; "none" is the no-trade baseline."""
+    mechanism: Plugin = "uniform"
+    """The clearing rule: uniform, pay_as_bid, mcafee, vcg, continuous, bilateral, mid_market, supply_demand_ratio,
+    bill_sharing, none (the no-trade baseline), or "file.py:Class", which runs that file."""
     solver: Literal["auto", "cvxpy"] = "auto"
     """"auto" sorts the book and calls cvxpy only when a network limit binds; "cvxpy" always calls it."""
     k: Share = 0.5
-    """Where a range of prices clears the market, the price is low + k * (high - low)."""
+    """Where a range of prices clears the market, or suits a bilateral pair, the price is low + k * (high - low)."""
+    rounds: Annotated[int, Field(ge=1, le=10_000)] = 20
+    """In the continuous auction, how many turns each order has to quote in a slot."""
+    fee_per_kwh: Fee = 0.0
+    """Paid on each bilateral trade, to the account "network fees"."""
+    fee_per_kwh_km: Fee = 0.0
+    """The same, for each km between the partners: along the lines if all give `km`, or else in a straight line."""
+    preferences: list[Preference] = []
+    """Whom buyers would rather buy from, in bilateral trades."""
+    parameters: dict[str, bool | float | str] = {}
+    """Settings for a mechanism of your own, which finds them in `self.options.parameters`."""
+
+    @model_validator(mode="after")
+    def _keys_take_effect(self) -> Self:
+        name = self.mechanism
+        if isinstance(name, str) and name not in MECHANISMS:
+            raise KeyedError("mechanism", f"is '{name}', which is no mechanism; {suggestion(name, MECHANISMS)}")
+        read = MECHANISMS[name].keys if isinstance(name, str) else _OWN_RULE_KEYS
+        for key in sorted(_MECHANISM_KEYS.difference(read)):
+            if getattr(self, key) != Market.model_fields[key].default:
+                users = ", ".join(other for other, entry in MECHANISMS.items() if key in entry.keys)
+                cure = f"leave it out, or use {users or 'a mechanism of your own'}"
+                raise KeyedError(key, f"has no effect under the mechanism {name}; {cure}")
+        return self
+
+
+def named_rows(scenario: "Scenario") -> dict[str, range]:
+    """The rows of each group, and of each member of one."""
+    rows, first = {}, 0
+    for _, group in scenario.groups():
+        members = range(first, first + (1 if group.count is None else group.count))
+        if group.count is not None:
+            rows |= {f"{group.name}-{row - first + 1}": range(row, row + 1) for row in members}
+        rows[group.name], first = members, members.stop
+    return rows
+
+
+def check_market(scenario: "Scenario") -> None:
+    """Refuse a market that the rest of the scenario cannot support."""
+    market, network = scenario.market, scenario.network
+    if market.mechanism == "bill_sharing" and scenario.grid is None:
+        raise KeyedError("market.mechanism", "is bill_sharing, but without a [grid] there is no bill; try mid_market")
+    if market.mechanism == "uniform" and market.k != 0.5 and network is not None and network.model == "lindistflow":
+        cure = 'leave it out, or set network.model = "transport"'
+        raise KeyedError("market.k", f"has no effect on a feeder, where the duals give each node one price; {cure}")
+    if market.fee_per_kwh_km:
+        measured = scenario.lines and all(line.km is not None for line in scenario.lines)
+        placed = any(all(zone.given(key) for zone in scenario.zones) for key in ("latitude", "x_km"))
+        if not scenario.lines or not (measured or placed):
+            cure = "join [[zones]] by [[lines]], and give every line its km or every zone the same kind of coordinates"
+            raise KeyedError("market.fee_per_kwh_km", f"needs distances; {cure}")
+    known = named_rows(scenario) if market.preferences else {}
+    for place, preference in enumerate(market.preferences, start=1):
+        for side in ("buyers", "sellers"):
+            for name in getattr(preference, side):
+                if name not in known:
+                    key = f"market.preferences[{place}].{side}"
+                    raise KeyedError(key, f"names '{name}', who is no participant; {suggestion(name, known)}")

@@ -1,0 +1,153 @@
+"""Clear one book of orders."""
+
+import os
+import tempfile
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.market.book import GRID, MICRO, PEER, Book, Clearing, MarketError
+from wattbazaar.scenarios.documents import Document
+from wattbazaar.scenarios.errors import InputError, InputWarning
+from wattbazaar.scenarios.networks import find_mechanism, market_options
+from wattbazaar.scenarios.plugins import blaming_user_code
+from wattbazaar.scenarios.readers import Table, read_table
+from wattbazaar.scenarios.schema.market import Market
+
+_COLUMNS = ("id", "side", "kwh", "price")
+_MOST_KWH, _MOST_PRICE = 1e9, 1e9
+
+
+@dataclass(frozen=True)
+class ClearResult:
+    """The outcome of one book. Energy is in kWh and money in the orders' currency."""
+
+    mechanism: str
+    solver: str
+    """"sort" or "cvxpy": which of them cleared the book."""
+    price: float | None
+    """The clearing price or, where prices differ, the mean that buyers paid; None if nothing traded."""
+    volume_kwh: float
+    """Traded between the orders, and not with the grid."""
+    welfare: float
+    """What the buyers bid for the energy traded, less what the sellers asked."""
+    fills: pd.DataFrame
+    """`id`, `kwh` and `payment` for each order, as given; buyers' payments are positive and sellers' negative."""
+    import_kwh: float
+    export_kwh: float
+    accounts: dict[str, float]
+    """What the grid and the market's own accounts receive. The payments sum to this."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return vars(self) | {"fills": self.fills.to_dict("records")}
+
+
+def _whole(table: Table, column: str, scale: int, least: float, most: float, unit: str) -> Ints:
+    values: Floats = np.asarray(table.numbers(column), dtype=float)
+    if len(wrong := np.flatnonzero(~((values >= least) & (values <= most)))):
+        cure = f"it must be from {least:g} to {most:g}"
+        raise InputError(f"{table.where(wrong[0])}: {column} is {values[wrong[0]]:g}; {cure}")
+    whole = np.rint(values * scale)
+    if len(finer := np.flatnonzero(np.abs(values * scale - whole) > 1e-6 + 1e-12 * np.abs(whole))):
+        message = f"{table.where(finer[0])}: {column} is {values[finer[0]]:.12g}, and is rounded to {unit}"
+        warnings.warn(message + f", as are {len(finer) - 1:,} more" * (len(finer) > 1), InputWarning, stacklevel=4)
+    return whole.astype(np.int64)
+
+
+def _read(orders: str | os.PathLike[str] | pd.DataFrame) -> Table:
+    if not isinstance(orders, pd.DataFrame):
+        return read_table(Path(orders))
+    with tempfile.TemporaryDirectory() as folder:
+        orders.to_csv(path := Path(folder, "orders.csv"), index=False)
+        return read_table(path, "orders")
+
+
+def _book(table: Table, tariffs: list[tuple[bool, int]]) -> tuple[list[str], Book]:
+    """The ids and the book, which ends with the grid's orders."""
+    table.require(_COLUMNS)
+    if others := [column for column in table.columns if column not in _COLUMNS]:
+        warnings.warn(f"{table.label}: only id, side, kwh and price are read, not {others[0]}", InputWarning, 3)
+    ids, sides = table.text("id"), [side.lower() for side in table.text("side")]
+    first_rows: dict[str, int] = {}
+    for row, (name, side) in enumerate(zip(ids, sides, strict=True)):
+        if side not in ("buy", "sell"):
+            raise InputError(f"{table.where(row)}: side is '{side}'; it must be buy or sell")
+        if not name or first_rows.setdefault(name, row) != row:
+            cause = f"'{name}', as on line {table.lines[first_rows[name]]}" if name else "blank"
+            raise InputError(f"{table.where(row)}: id is {cause}; each order needs an id of its own")
+    wh = _whole(table, "kwh", 1000, 0, _MOST_KWH, "whole Wh")
+    price = _whole(table, "price", MICRO, -_MOST_PRICE, _MOST_PRICE, "millionths")
+    rank = {name: place for place, name in enumerate(sorted(ids))}
+    rows = [(rank[name], side == "buy", *terms, PEER) for name, side, *terms in zip(ids, sides, wh, price, strict=True)]
+    rows += [(len(ids), buys, int(wh.sum()) + 1, tariff, GRID) for buys, tariff in tariffs]
+    owner, buys, wh, price, role = np.array(rows, dtype=np.int64).reshape(-1, 5).T.copy()
+    return ids, Book(owner, np.zeros_like(owner), buys > 0, wh, price, role)
+
+
+def _tariffs(import_price: float | None, export_price: float | None) -> list[tuple[bool, int]]:
+    tariffs = []
+    for side, price in (("import", import_price), ("export", export_price)):
+        if price is not None:
+            if not abs(price) <= _MOST_PRICE:
+                raise InputError(f"clear: the {side} price is {price:g}; it must lie within {_MOST_PRICE:g} of 0")
+            tariffs.append((side == "export", round(price * MICRO)))
+    return tariffs
+
+
+def _result(ids: list[str], book: Book, clearing: Clearing, mechanism: str) -> ClearResult:
+    filled, grid, buys = clearing.filled_wh, book.role == GRID, book.is_buy
+    imported, exported = int(filled[grid & ~buys].sum()), int(filled[grid & buys].sum())
+    signed = np.where(buys, filled, -filled).tolist()
+    accounts = clearing.accounts | ({"grid": -int(clearing.payment[grid].sum())} if grid.any() else {})
+    return ClearResult(
+        mechanism=mechanism,
+        solver=clearing.solver,
+        price=None if np.isnan(clearing.prices[0]) else float(clearing.prices[0]) / MICRO,
+        volume_kwh=(int(filled[~grid & buys].sum()) - imported) / 1000,
+        welfare=sum(wh * price for wh, price in zip(signed, book.price.tolist(), strict=True)) / (1000 * MICRO),
+        fills=pd.DataFrame({"id": ids, "kwh": filled[~grid] / 1000, "payment": clearing.payment[~grid] / MICRO}),
+        import_kwh=imported / 1000,
+        export_kwh=exported / 1000,
+        accounts={name: amount / MICRO for name, amount in accounts.items()},
+    )
+
+
+def clear(
+    orders: str | os.PathLike[str] | pd.DataFrame,
+    mechanism: str = "uniform",
+    solver: str = "auto",
+    *,
+    k: float = 0.5,
+    import_price: float | None = None,
+    export_price: float | None = None,
+    seed: int | None = None,
+) -> ClearResult:
+    """Clear a table of `id`, `side` ("buy" or "sell"), `kwh` and `price`, from a file or a DataFrame.
+
+    With `import_price` or `export_price`, a grid sells or buys any amount at that price. `seed` sets the order of
+    arrival in the continuous auction.
+    """
+    rules = Document({"mechanism": mechanism, "solver": solver, "k": k}, "clear", Path.cwd()).validate(Market)
+    if rules.mechanism == "bill_sharing" and import_price is None:
+        raise InputError("clear: bill_sharing shares the grid's bill; give its import price")
+    if seed is not None and isinstance(rules.mechanism, str) and rules.mechanism != "continuous":
+        raise InputError(f"clear: seed has no effect under the mechanism {rules.mechanism}; leave it out")
+    table = _read(orders)
+    ids, book = _book(table, _tariffs(import_price, export_price))
+    rule = find_mechanism(rules.mechanism, "clear: mechanism")
+    try:
+        with blaming_user_code():
+            market = rule(None, market_options(rules, seed or 0))
+            clearing, adjustment = market.clear(book), market.close_period()
+    except MarketError as error:
+        raise InputError(f"{table.label}: {error}") from None
+    if adjustment is not None:  # The book is the whole billing period.
+        clearing.payment[np.argsort(book.owner)[adjustment.owner]] += adjustment.payment
+        if bought := clearing.filled_wh[buyers := book.is_buy & (book.role != GRID)].sum():
+            clearing.prices[0] = np.rint(1000.0 * clearing.payment[buyers].sum() / bought)
+    return _result(ids, book, clearing, str(rules.mechanism))

@@ -1,0 +1,71 @@
+"""The Vickrey-Clarke-Groves auction."""
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Ints
+from wattbazaar.market.book import AUCTIONEER, Book, Clearing, Slot
+from wattbazaar.market.compiling import compiled
+from wattbazaar.market.mechanism import Promises
+from wattbazaar.market.merit import Orders, allocate, of_grid
+from wattbazaar.market.network import Network
+from wattbazaar.market.payments import check_size, pay_pool
+from wattbazaar.market.rounding import blank, worth
+from wattbazaar.market.rounds import mean_prices
+from wattbazaar.market.routing import Wiring
+from wattbazaar.market.welfare import WelfareAuction
+
+
+@compiled
+def _harm(levels: Orders, traded: Ints, wiring: Wiring, cut: Ints, level: Ints, wh: Ints, filled: Ints) -> int:
+    """How much better off the others would be without the orders of `wh` Wh that stand in `level`."""
+    held = blank(len(cut))
+    for line in range(len(cut)):
+        held[line] = cut[line]
+    for i in range(len(level)):
+        levels.wh[level[i]] -= wh[i]
+    change, _ = allocate(levels, wiring, held, blank(len(cut)), len(cut) > 0)
+    for i in range(len(level)):
+        levels.wh[level[i]] += wh[i]
+        change[level[i]] += filled[i]
+    total = thousandths = 0
+    for j in range(len(change)):
+        change[j] = levels.sign[j] * (change[j] - traded[j])
+        whole, part = worth(levels.price[j], change[j])
+        total, thousandths = total + whole, thousandths + part
+    check_size(levels.price, change)
+    return total + thousandths // 1000
+
+
+class VCG(WelfareAuction):
+    """Each trader pays the harm it does to the others. The grid keeps its tariff, and the auctioneer pays the gap."""
+
+    promises = Promises(efficient=True, individually_rational=True, truthful=True)
+
+    def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
+        dispatch = self.dispatch(orders, network)
+        filled, grid, owner = dispatch.filled, of_grid(orders), book.owner[orders.place]
+        check_size(orders.price, filled)
+        payment = np.zeros_like(filled)
+        for row in np.flatnonzero(grid):
+            payment[row] = worth(orders.price[row], orders.sign[row] * filled[row])[0]
+        _, first, level = np.unique([orders.node, orders.key], axis=1, return_index=True, return_inverse=True)
+        level = level.ravel()
+        wh, traded = np.zeros((2, len(first)), dtype=np.int64)
+        np.add.at(wh, level, orders.wh)
+        np.add.at(traded, level, filled)
+        levels = Orders(*(column[first] for column in orders))._replace(wh=wh, tie=np.arange(len(first)))
+        local = np.flatnonzero(~grid & np.isin(owner, owner[(filled > 0) & ~grid]))
+        local = local[np.argsort(owner[local], kind="stable")]
+        for rows in np.split(local, np.flatnonzero(np.diff(owner[local])) + 1) if len(local) else []:
+            harm = _harm(levels, traded, network.wiring, network.cut, level[rows], orders.wh[rows], filled[rows])
+            rows = rows[filled[rows] > 0]
+            payment[rows] = harm if len(rows) == 1 else _shared(orders, filled, rows, harm)
+        dispatch.prices = mean_prices(orders, filled, payment, network.island)
+        return dispatch.clearing(book, orders, payment, AUCTIONEER)
+
+
+def _shared(orders: Orders, filled: Ints, rows: Ints, total: int) -> Ints:
+    """One trader's payment, spread over its orders at one price as far as their own prices allow."""
+    wh, price = orders.sign[rows] * filled[rows], orders.price[rows]
+    most = sum(worth(limit, energy)[0] for limit, energy in zip(price, wh, strict=True))
+    return pay_pool(wh, np.zeros(len(rows)), price, np.ones(len(rows)), orders.tie[rows], min(total, most))
