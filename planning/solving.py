@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -43,3 +44,12 @@ def solve(problem: cp.Problem, limits: Solver, **options: Any) -> Outcome:
     if problem.status == cp.USER_LIMIT and info.primal_solution_status == _HIGHS_FEASIBLE:
         return Outcome("time_limit", float(problem.value), gap)
     return Outcome("unsolved")
+
+
+def overall(outcomes: Sequence[Outcome]) -> tuple[Literal["optimal", "feasible", "time_limit"], float | None]:
+    """The status and the widest gap of a design that took several solves: no surer than the least sure of them."""
+    endings, gaps = {outcome.status for outcome in outcomes}, [outcome.gap for outcome in outcomes]
+    gap = None if None in gaps else max(filter(None, gaps), default=0.0)
+    if endings & {"time_limit", "unsolved"}:
+        return "time_limit", gap
+    return "feasible" if "infeasible" in endings else "optimal", gap

@@ -11,6 +11,7 @@ from wattbazaar.planning.electrification.layout import Layout, Row, read_layout
 from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.planning.electrification.search import Search
+from wattbazaar.planning.solving import overall
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.progress import silent
 from wattbazaar.scenarios.studies.electrification import Electrification
@@ -32,8 +33,9 @@ def plan(study: Electrification, context: Context) -> Design:
         order = sorted(wanted.order, key=lambda name: wanted.method == "caps" and name in wanted.caps)
         search.in_order(order, wanted.caps)
     search.tidy()
-    design = design_of(region, read_layout(search.model), "time_limit" if search.stopped else "optimal", search.gap)
+    design = design_of(region, read_layout(search.model), *overall(search.outcomes))
     design.details |= details
+    design.notes[:0] = dict.fromkeys(search.notes)
     return design
 
 

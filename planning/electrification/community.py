@@ -30,7 +30,7 @@ def scenario(region: Region, layout: Layout) -> dict[str, Any]:
         "roads": _roads(region, layout),
         "households": _households(region),
         "operators": _operators(region, layout, used),
-        "trucks": [_truck(region, truck) for truck in layout.trucks],
+        "trucks": [_truck(region, truck) for truck in layout.trucks if truck["serves"]],
     }
     return {key: value for key, value in data.items() if value not in (None, [])}
 

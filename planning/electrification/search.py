@@ -12,6 +12,7 @@ from wattbazaar.scenarios.progress import Progress
 from wattbazaar.scenarios.studies.electrification import OBJECTIVES
 
 _ZERO = 1e-6
+_TIDYING = "Tidying the routes"
 
 
 def _held(value: float) -> float:
@@ -26,8 +27,8 @@ class Search:
         self.model, self.progress = model, progress
         self.study, self.label = model.region.study, model.region.label
         self.outcomes: list[Outcome] = []
-        self.stopped = False
-        """Whether the time limit cut any solve short."""
+        self.notes: list[str] = []
+        """Which stages the time limit cut short."""
         # One compiled problem serves every stage, and each starts from the design before it.
         self._weights, self._limits = cp.Parameter(3, nonneg=True), cp.Parameter(3)
         self._values = cp.hstack([model.objectives[name] for name in OBJECTIVES])
@@ -38,24 +39,17 @@ class Search:
     def values(self) -> dict[str, float]:
         return dict(zip(OBJECTIVES, map(float, self._values.value), strict=True))
 
-    @property
-    def gap(self) -> float | None:
-        """The widest gap of any stage."""
-        gaps = [outcome.gap for outcome in self.outcomes]
-        return None if None in gaps else max(filter(None, gaps), default=0.0)
-
     def _solve(self, problem: cp.Problem, stage: str) -> Outcome:
         self.progress(stage, len(self.outcomes), None)
         before = [(variable, variable.value) for variable in self._problem.variables()]
         outcome = solve(problem, self.study.solver)
+        if outcome.status in ("time_limit", "unsolved") and stage != _TIDYING:
+            gap = "no bound" if outcome.gap is None else f"a gap of {outcome.gap:.1%}"
+            self.notes.append(f"{stage} stopped at the time limit with {gap}; raise solver.time_limit_seconds.")
         if not outcome.found:
             for variable, value in before:
                 variable.save_value(value)
         return outcome
-
-    def _record(self, outcome: Outcome) -> None:
-        self.outcomes.append(outcome)
-        self.stopped |= outcome.status in ("time_limit", "unsolved")
 
     def _minimise(self, name: str, limits: Mapping[str, float]) -> Outcome:
         self._weights.value = np.array([float(name == other) for other in OBJECTIVES])
@@ -70,7 +64,7 @@ class Search:
                 outcome = self._minimise(name, held)
                 if not started and not outcome.found:
                     raise self._no_design(outcome)
-                self._record(outcome)
+                self.outcomes.append(outcome)
             started, held[name] = True, _held(self.values[name])
         return self.values
 
@@ -78,7 +72,7 @@ class Search:
         """Drop what serves no purpose, at the same objectives. The design at hand stands if this finds none."""
         held = [self._values <= np.array([_held(value) for value in self.values.values()])]
         held += [chosen <= np.round(chosen.value) for chosen in self.model.choices]
-        self._solve(cp.Problem(cp.Minimize(self.model.clutter()), self.model.constraints + held), "Tidying the routes")
+        self._solve(cp.Problem(cp.Minimize(self.model.clutter()), self.model.constraints + held), _TIDYING)
 
     def payoff(self) -> dict[str, dict[str, float]]:
         """For each objective, all three where it comes first."""
@@ -102,7 +96,7 @@ class Search:
         rules = [self._values - misses <= np.array(list(targets.values())), *self.model.constraints]
         rules += [self.model.objectives[name] <= cap for name, cap in wanted.caps.items()]
         aim = cp.Minimize((weights * ranges.max() / ranges) @ misses)
-        self._record(self._solve(cp.Problem(aim, rules), "Approaching the goals"))
+        self.outcomes.append(self._solve(cp.Problem(aim, rules), "Approaching the goals"))
         # Among designs that miss by no more, take one that no other beats on all three.
         limits = {
             name: min(max(_held(value), targets[name]), wanted.caps.get(name, np.inf))

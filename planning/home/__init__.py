@@ -8,6 +8,7 @@ from wattbazaar.planning.design import Context, Design
 from wattbazaar.planning.home import community
 from wattbazaar.planning.home.answer import add_year, totals
 from wattbazaar.planning.home.cases import House
+from wattbazaar.planning.solving import overall
 from wattbazaar.scenarios.studies.home import Home
 
 
@@ -35,11 +36,9 @@ def plan(study: Home, context: Context) -> Design:
         design.tables |= {"appliances": appliances, "management": house.management()}
     if study.economics:
         add_year(design, house, study.economics)
-    outcomes = house.operator.outcomes
-    if any(outcome.status == "time_limit" for outcome in outcomes):
-        design.status = "time_limit"
-    gaps = [outcome.gap for outcome in outcomes]
-    design.gap = None if None in gaps else max(filter(None, gaps), default=0.0)
+    status, design.gap = overall(house.operator.outcomes)
+    if status == "time_limit":
+        design.status = status
     return design
 
 

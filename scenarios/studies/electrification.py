@@ -241,6 +241,8 @@ class Electrification(Study):
             for entry in getattr(self, key):
                 if entry.name in taken:
                     raise KeyedError(f"{key}.{entry.name}", "has a name already in use; places and trucks must differ")
+                if entry.name == "grid" and key != "grid_nodes":
+                    raise KeyedError(f"{key}.grid", "has the name that a scenario keeps for the grid; choose another")
                 taken.add(entry.name)
         if not self.suppliers:
             raise ValueError("has nothing to supply the areas; add [[grid_nodes]] or [[microgrids]]")

@@ -117,6 +117,7 @@ def test_a_stopped_stage_is_never_called_optimal(design, monkeypatch, ending):
     found = design()
     assert (found.status, found.gap) == ("time_limit", 0.2 if ending == "time_limit" else None)
     assert found.objectives["unserved"] == 0
+    assert found.notes[0].startswith("Minimising cost stopped at the time limit")
 
 
 def _best_route_kwh(demand, weights, drive_steps, kwh):
@@ -166,6 +167,7 @@ def test_places_without_coordinates_are_mapped_from_their_distances(design):
         ({"microgrids.m.serves": ["aa"]}, "microgrids.m.serves names 'aa'.*did you mean 'a'"),
         ({"trucks.t.stations": "m"}, "not a grid node"),
         ({"grid_nodes": []}, "trucks.t has nowhere to charge"),
+        ({"trucks.t.name": "grid"}, "keeps for the grid"),
         ({"microgrids.m.name": "a"}, "name already in use"),
         ({"distances_km": {"a": {"b": 1}, "b": {"a": 2}}}, "is 1, but b to a is 2"),
         ({"demand_scenarios": [{"name": "x", "probability": 0.5}]}, "sum to 0.5"),

@@ -1,7 +1,9 @@
 import json
 
+import pandas as pd
 import pytest
 
+import wattbazaar
 from wattbazaar.api.plan import plan
 from wattbazaar.api.published.electrification import rows
 from wattbazaar.scenarios.documents import read_document
@@ -76,3 +78,24 @@ def test_a_front_is_efficient_and_its_points_export(valley, tmp_path):
     assert exported.scenario
     with pytest.raises(InputError, match="no years"):
         plan(result.folder, point=2, year=3)
+
+
+@pytest.mark.slow
+def test_the_planned_truck_sells_at_d7_in_the_peak():
+    planned = plan("loralai-3", report=False)
+    run = wattbazaar.run(planned.scenario, days=3, overrides={"settlement.chain": "off"}, baseline=False, report=False)
+    flows, trucks = (pd.read_parquet(run.folder / f"{name}.parquet") for name in ("flows", "trucks"))
+    assert run.summary["demand_kwh"] / 3 == pytest.approx(planned.details["planned"]["demand_kwh_per_day"], rel=1e-3)
+    peaks = (flows["time"].dt.hour == 19) & (flows["time"].dt.day > 1)
+    sales = flows[peaks & (flows["kind"] == "truck")]
+    assert (sales["sold_wh"] / 1000).tolist() == pytest.approx([184.1, 184.1], abs=0.5)
+    assert set(trucks.loc[trucks["time"].isin(sales["time"]), "zone"]) == {"d7"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", [["unserved", "cost", "emissions"], ["cost", "unserved", "emissions"]])
+def test_a_run_of_lines_alone_meets_its_plan(valley, order):
+    planned = plan(valley, overrides={"trucks": [], "objective.order": order, "areas.a.homes": 3}, report=False)
+    summary = wattbazaar.run(planned.scenario, days=1, overrides={"settlement.chain": "off"}, report=False).summary
+    for figure in ("demand_kwh", "unserved_kwh", "co2_kg"):
+        assert summary[figure] == pytest.approx(planned.details["planned"][f"{figure}_per_day"], abs=0.01)
