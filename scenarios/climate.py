@@ -1,5 +1,6 @@
 """A site's weather over a timeline, and what a rated kW of PV or wind makes of it."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,7 +13,7 @@ from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.loads import resample_energy
 from wattbazaar.assets.weather import TooSunnyError, Weather, synthetic_year
 from wattbazaar.scenarios.equipment import Panels, Site, Turbine
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.errors import InputError, InputWarning
 from wattbazaar.scenarios.timeline import Timeline
 
 _cached_year = lru_cache(maxsize=8)(synthetic_year)
@@ -33,6 +34,9 @@ class Climate:
 
             return read_weather(self.site.weather, self.site, self.timeline, f"{self.label}: site.weather")
         return self._synthetic()
+
+    def _warn(self, cause: str) -> None:
+        warnings.warn(f"{self.label}: site.weather {cause}", InputWarning, stacklevel=1)
 
     def _synthetic(self) -> Weather:
         site, irradiation = self.site, self.site.irradiation_kwh_m2_day
@@ -83,6 +87,8 @@ class Climate:
         azimuth = (180.0 if self.site.latitude >= 0 else 0.0) if panels.azimuth_deg is None else panels.azimuth_deg
         key = (tilt, azimuth, panels.derate, panels.temperature_coefficient)
         if key not in self._pv:
+            if self.weather.poa_w_m2 is not None and panels.given("tilt_deg", "azimuth_deg"):
+                self._warn("gives the light on its own panels' plane, so tilt_deg and azimuth_deg have no effect")
             plane = pv.plane_irradiance(self.weather, self._sun, tilt, azimuth)
             output = pv.output_per_kw(plane, self.weather.temperature_c, panels.derate, panels.temperature_coefficient)
             self._pv[key] = self.on_slots(output).clip(min=0.0)
@@ -90,6 +96,8 @@ class Climate:
 
     def wind_per_kw(self, turbine: Turbine) -> Floats:
         """Mean kW in each slot for each rated kW."""
+        if self.site.weather is not None and np.ptp(self.weather.wind_m_s) == 0:
+            self._warn("has no wind speeds, so site.wind_m_s blows steadily, which misstates a turbine's output")
         speed = wind.speed_at_hub(self.weather.wind_m_s, turbine.hub_m)
         output = wind.output_per_kw(speed, turbine.cut_in_m_s, turbine.rated_m_s, turbine.cut_out_m_s)
         return self.on_slots(output).clip(min=0.0)

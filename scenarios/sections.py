@@ -70,7 +70,7 @@ def unique_names(key: str, names: Iterable[str]) -> None:
 
 def _name(name: str) -> str:
     name = name.strip()
-    if not name or len(name) > 120 or not name.isprintable():
+    if not name or len(name) > 120 or not re.sub("[\u200c\u200d]", "", name).isprintable():
         raise ValueError("a name needs 1 to 120 printable characters")
     return name
 

@@ -1,6 +1,7 @@
 """Which columns say when each row was measured, and what they say."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,12 @@ _SPREADSHEET_1970 = 25_569
 
 def words(name: str) -> str:
     """A heading in lower case, with spaces between its words: DateFrom and date_from are "date from"."""
+    name = unicodedata.normalize("NFKC", name)
     return " ".join(re.split(r"[\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())).strip()
+
+
+def is_about_time(name: str) -> bool:
+    return bool(_TIMELY.search(words(name)) or any(re.fullmatch(pattern, words(name)) for pattern in _PARTS.values()))
 
 
 def find_stamps(frame: Frame, date_order: str | None) -> tuple[Stamps | None, list[Column]]:
@@ -88,6 +94,7 @@ def _numeric_dates(frame: Frame) -> dict[Column, Stamps | None]:
         known = values[~np.isnan(values)]
         steps = np.diff(np.unique(known))
         low, high, step = known.min(), known.max(), float(np.median(steps)) if len(steps) else 0.0
+        scale = next((scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < low / scale <= high / scale < 5e9), None)
         even = len(steps) > 2 and (np.abs(steps - step) < step / 50).mean() > 0.9
         if any(low / 10**digits >= 1900 and high / 10**digits < 2100 for digits in (4, 6, 8, 10)) and named:
             found[column] = None

@@ -30,7 +30,7 @@ def written(seconds: float, zone: str = "UTC") -> str:
 def duration(seconds: float) -> str:
     for size, name in ((DAY, "day"), (3600, "hour"), (60, "minute")):
         if seconds >= 2 * size or seconds == size:
-            return f"{seconds / size:,.4g} {name}" + "s" * (seconds != size)
+            return f"{seconds / size:,.4g} {name}" + ("" if seconds == size else "s")
     return f"{seconds:g} seconds"
 
 

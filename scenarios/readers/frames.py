@@ -51,7 +51,7 @@ def kind_of(cell: str) -> str:
         return "empty"
     if read_figure(cell):
         return "number"
-    if clock_seconds(cell) is not None:
+    if clock_seconds(cell) is not None and not re.fullmatch(r"\d\d?\.(0[1-9]|1[0-2])\.\d\d", cell):
         return "clock"
     return "date" if is_date(cell) else "text"
 
@@ -155,7 +155,7 @@ def _is_label(row: list[str], kinds: list[str]) -> bool:
     if {"date", "clock"} & set(times):
         return False
     if "number" not in values:
-        return bool({"text", "clock"} & set(times + values))
+        return bool({"text", "clock"} & set(times + values)) or (bool(times) and "-" in row)
     numbers = [cell for cell in row if kind_of(cell) == "number"]
     if not row[0] and numbers == [str(place) for place in range(len(row) - 1)] and not times:
         return True

@@ -1,6 +1,7 @@
 """A frame of any layout as readings, each with a time and a meter."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.readers.axes import as_typical_year, find_stamps, read_clock, words
+from wattbazaar.scenarios.readers.axes import as_typical_year, find_stamps, is_about_time, read_clock, words
 from wattbazaar.scenarios.readers.columns import TOTAL, Column
 from wattbazaar.scenarios.readers.frames import Frame
 from wattbazaar.scenarios.readers.sheets import few_enough
@@ -97,7 +98,7 @@ def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
 
 
 def _without_sums(frame: Frame) -> Frame:
-    """Drop a last row that has no label, but holds the sums of the rows above."""
+    """Drop a last row that has no label, but holds the sums of the rows above or lacks their time."""
     if any(column.kind == "date" for column in frame.columns) or len(frame.lines) < 12:
         return frame
     for column in [column for column in frame.columns if column.kind == "number"][:20]:
@@ -106,7 +107,8 @@ def _without_sums(frame: Frame) -> Frame:
         except InputError:
             continue
         above = values[:-1]
-        if np.count_nonzero(above > 0) > 10 and np.isclose(np.nansum(above), values[-1], rtol=1e-3):
+        timeless = np.isnan(values[-1]) and not np.isnan(above).any() and is_about_time(column.name)
+        if timeless or (np.count_nonzero(above > 0) > 10 and np.isclose(np.nansum(above), values[-1], rtol=1e-3)):
             return replace(frame.keeping(frame.lines < frame.lines[-1]), below=[["Total"], *frame.below])
     return frame
 
@@ -177,6 +179,14 @@ def _label(text: str) -> str:
     return re.sub(r'^="?(.*?)"?$', r"\1", text) or "(blank)"
 
 
+def _ids(column: Column) -> tuple[list[str], Ints]:
+    """The different ids, whatever their letter case, each as it is most often written; and each row's."""
+    texts, rows = [_label(text) for text in column.distinct[0].to_pylist()], column.distinct[1]
+    same, _ = pd.factorize(np.array([unicodedata.normalize("NFKC", text).casefold() for text in texts], dtype=object))
+    usual = {same[place]: texts[place] for place in np.argsort(np.bincount(rows))}
+    return [usual[number] for number in range(len(usual))], same[rows]
+
+
 def _constant_id(ids: list[Column]) -> str:
     constant = (column for column in ids if len(column.distinct[0]) == 1)
     return next((_label(column.distinct[0][0].as_py()) for column in constant), "")
@@ -206,18 +216,19 @@ def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column],
             continue
         if is_number and not all(re.fullmatch(r"\d+", str(cell)) for cell in column.cells[:50].to_pylist()):
             continue
-        texts, codes = column.distinct
-        if column in named and len(texts) == 1 and not (is_number and len(texts[0].as_py()) < 5 and repeated < 0.2):
+        if len(column.distinct[0]) * 2 > count + 2:
+            continue
+        texts, codes = _ids(column)
+        if column in named and len(texts) == 1 and not (is_number and len(texts[0]) < 5 and repeated < 0.2):
             ids.append(column)
-        if len(texts) == 1 or len(texts) * 2 > count + 2 or (is_number and repeated < 0.2):
+        if len(texts) == 1 or (is_number and repeated < 0.2):
             continue
         split, pairs = pd.factorize(meters * len(texts) + codes)
         if len(pairs) == len(labels) or (column not in named and len(pairs) > 4 * count / len(different)):
             continue
         left = repeats(split, len(pairs))
         if column in named or left < repeated - 0.15 or left < 0.01:
-            own = [_label(text) for text in texts.to_pylist()]
-            labels = [f"{labels[pair // len(own)]}/{own[pair % len(own)]}".lstrip("/") for pair in pairs]
+            labels = [f"{labels[pair // len(texts)]}/{texts[pair % len(texts)]}".lstrip("/") for pair in pairs]
             meters, repeated, numeric = split, left, numeric - is_number
             ids.append(column)
     return ids, meters, labels

@@ -138,7 +138,13 @@ def _undated(layout: Layout, options: Options) -> Record:
     count = len(layout.lines)
     if options.stamps or options.date_order:
         raise InputError("has no dates; remove the keys stamps and date_order")
-    years = {days * DAY // count for days in _YEAR_STARTS if days * DAY % count == 0} & {60, 300, 600, 900, 1800, 3600}
+    values, places = np.array(layout.values), layout.lines - layout.lines[0]
+    if len(values) == 1 and not _year_steps(count) and _year_steps(int(places[-1]) + 1):
+        # In a bare column, an empty line is a missing reading.
+        count = int(places[-1]) + 1
+        values = np.full((1, count), np.nan)
+        values[0, places] = layout.values[0]
+    years = _year_steps(count)
     step = round(options.step_minutes * 60) if options.step_minutes else layout.step or min(years, default=None)
     step = step or (3600 if count == 24 else None)
     if step is None:
@@ -148,7 +154,15 @@ def _undated(layout: Layout, options: Options) -> Record:
         )
     zone = options.timezone or options.usual_zone or "UTC"
     start = _YEAR_STARTS.get(count * step // DAY) if count * step % DAY == 0 else None
-    return Record(layout.channels, np.array(layout.values), start or 0, step, "year" if start else "days", zone)
+    record = Record(layout.channels, values, start or 0, step, "year" if start else "days", zone)
+    if places[-1] >= count and not start:
+        record.doubts.append("has empty lines and no dates; they were skipped, so write n/a for a missing reading")
+    return record
+
+
+def _year_steps(count: int) -> set[int]:
+    """The usual steps of which so many make a year."""
+    return {days * DAY // count for days in _YEAR_STARTS if days * DAY % count == 0} & {60, 300, 600, 900, 1800, 3600}
 
 
 def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider) -> Record:

@@ -18,7 +18,8 @@ _OTHER = re.compile(
 
 def unit_in(text: str) -> str | None:
     """The one unit of power or energy that a heading or remark names. A rating, such as "5 kW", names none."""
-    text = re.sub(r"(?i)kilowatt[- ]?hours?|kw[-·. ]?h(r|our)?s?\b|квт[·*. ]?ч", "kwh", text)
+    text = re.sub(r"(?i)(?<![a-z])(k|kilo)[-_ ](?=w(att|h|\b))|(?<![a-z])(m)[-_ ](?=wh\b)", r"\1\3", text)
+    text = re.sub(r"(?i)kilowatt[-_ ]?hours?|kw_h\b|kw[-·. ]?h(r|our)?s?\b|квт[·*. ]?ч", "kwh", text)
     text = re.sub(r"(?i)\bwatt[- ]?hours?", "wh", text)
     text = re.sub(r"(?i)(?<![a-z\d._])\d+([.,]\d+)? ?[km]?wh?\b|(?<=_)\d+_?[km]?wh?(?![a-z])", " ", text)
     text = re.sub(r"(?i)(/|[ _]per[ _]) ?\d*[km]?w[hp]?(?![a-z])", " ", text)
