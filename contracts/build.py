@@ -36,16 +36,16 @@ def standard_input(libraries: Path) -> dict[str, Any]:
             for target in _IMPORT.findall(text):
                 beside = posixpath.normpath(posixpath.join(posixpath.dirname(name), target))
                 wanted.append(beside if target.startswith(".") else target)
-    outputs = {f"{name}.sol": {name: ["abi", "evm.bytecode.object"]} for name in CONTRACTS}
-    settings = SETTINGS | {"outputSelection": outputs}
-    return {"language": "Solidity", "sources": dict(sorted(sources.items())), "settings": settings}
+    return {"language": "Solidity", "sources": dict(sorted(sources.items())), "settings": dict(SETTINGS)}
 
 
 def compile_artifact(libraries: Path) -> str:
     """The text of artifact.json. A compiler warning about our own sources is an error."""
     import solcx
 
-    output = solcx.compile_standard(standard_input(libraries), solc_binary=SOURCES / "solc.js")
+    request = standard_input(libraries)
+    request["settings"]["outputSelection"] = {f"{name}.sol": {name: ["abi", "evm.bytecode"]} for name in CONTRACTS}
+    output = solcx.compile_standard(request, solc_binary=SOURCES / "solc.js")
     for warning in output.get("errors", []):
         if not warning.get("sourceLocation", {}).get("file", "").startswith("@"):
             sys.exit(warning["formattedMessage"])
@@ -61,12 +61,16 @@ def compile_artifact(libraries: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--check", action="store_true", help="fail if the committed artifact differs")
-    check = parser.parse_args().check
+    parser.add_argument("--print-input", action="store_true", help="only print the compiler's input, for analysers")
+    asked = parser.parse_args()
     libraries = Path("node_modules")
     if not (libraries / "solc").is_dir():
         sys.exit("node_modules/solc is missing; run `npm install` at the top of the checkout, and this command there")
+    if asked.print_input:
+        print(json.dumps(standard_input(libraries)))
+        return
     text = compile_artifact(libraries) + "\n"
-    if not check:
+    if not asked.check:
         ARTIFACT.write_text(text, encoding="utf-8")
     elif ARTIFACT.read_text(encoding="utf-8") != text:
         sys.exit("artifact.json is not what the sources compile to; run `python -m wattbazaar.contracts.build`")

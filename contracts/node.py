@@ -18,6 +18,7 @@ from wattbazaar.contracts.transactions import MOST_GAS, Receipt, Transaction
 
 _ANSWER_SECONDS = 60
 _MINING_SECONDS = 180
+_TIP_WEI = 10**9
 _GRANT_WEI = 50 * 10**18
 
 
@@ -32,6 +33,7 @@ class Node(Chain):
         self.web3 = Web3(HTTPProvider(url, **options), middleware=[])
         with self._asking():
             self.chain_id = int(self.web3.eth.chain_id)
+            self._first_gas_price = int(self.web3.eth.gas_price)
 
     def admit(self, key: Key) -> None:
         """On a development chain, a key with no ether gets some from the node's own first account."""
@@ -50,8 +52,9 @@ class Node(Chain):
         request = {"from": sender, "data": one} | ({"to": Web3.to_checksum_address(to)} if to else {})
         with self._asking():
             gas = min(eth.estimate_gas(request) * 11 // 10, MOST_GAS)
-            # Twice the going price stays good while the base fee climbs.
-            price, nonce = 2 * eth.gas_price, eth.get_transaction_count(sender, "latest")
+            # A node's suggested price follows what we last paid, so asking each time would drive it up.
+            price = max(self._first_gas_price, 2 * self._base_fee() + _TIP_WEI)
+            nonce = eth.get_transaction_count(sender, "latest")
         return [Transaction.sign(key, self.chain_id, nonce, to, one, gas, price)]
 
     def send(self, transactions: Sequence[Transaction]) -> list[Receipt]:
@@ -70,6 +73,11 @@ class Node(Chain):
     def read(self, contract: str, function: str, *arguments: Any) -> Any:
         with self._asking():
             return super().read(contract, function, *arguments)
+
+    def _base_fee(self) -> int:
+        # Unformatted, since web3 refuses the blocks of proof-of-authority chains.
+        block = self.web3.provider.make_request("eth_getBlockByNumber", ["latest", False])["result"]
+        return int(block.get("baseFeePerGas") or "0", 16)
 
     def _mined(self, transaction_hash: Any) -> Receipt:
         found = self.web3.eth.wait_for_transaction_receipt(transaction_hash, _MINING_SECONDS, poll_latency=0.02)
@@ -92,7 +100,7 @@ class Node(Chain):
         if isinstance(error, TimeExhausted):
             return f"did not mine a transaction within {_MINING_SECONDS} s"
         if isinstance(error, Web3RPCError):
-            message = str(error.message)
+            message = str((error.rpc_response or {}).get("error", {}).get("message", error.message))
             for secret in self._secrets:
                 message = message.replace(secret, "***")
             return f"answered with an error: {message[:300]}"

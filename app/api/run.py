@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wattbazaar.api.outputs import Folder, into
-from wattbazaar.results.staging import staged
+from wattbazaar.results.staging import staged, temporary_folder
 from wattbazaar.scenarios.documents import Document, Source
+from wattbazaar.scenarios.errors import CheckError, InputError
 from wattbazaar.scenarios.loading import load_scenario, scenario_document
 from wattbazaar.scenarios.progress import Progress, silent
 
@@ -30,13 +31,13 @@ def run(
 
     `scenario` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The run is
     written to `out`, which `force` may replace, or else to a temporary folder that lasts as long as the result.
-    Raises `InputError` for bad input, and `CheckError` if settlement fails, in which case `out` keeps the results.
+    Raises `InputError` for bad input, and `CheckError` if settlement fails, in which case the results are kept.
     """
     spec = load_scenario(scenario_document(scenario, overrides, days, seed))
 
     def produce(folder: Path) -> "RunResult":
         with staged(folder, force) as stage:
-            from wattbazaar.api.settle import seal, settle_folder
+            from wattbazaar.api.settle import seal
             from wattbazaar.api.simulating import simulate
             from wattbazaar.results.run_folder import RunResult
 
@@ -45,21 +46,30 @@ def run(
             # A node's blocks cannot be taken back, so the results that they rest on are put in place first.
             on_a_node = spec.settlement.chain not in ("embedded", "off")
             if not on_a_node:
-                settle_folder(stage, progress, chain=spec.settlement.chain)
-                _report(stage, report, progress)
+                failure = _finish(stage, spec.settlement.chain, report, progress)
         if on_a_node:
-            try:
-                settle_folder(folder, progress, chain=spec.settlement.chain)
-            finally:
-                _report(folder, report, progress)
+            failure = _finish(folder, spec.settlement.chain, report, progress)
+        if failure:
+            # A temporary folder goes with the error, so unsettled results move to one that stays.
+            kept = folder if out is not None else folder.rename(temporary_folder())
+            raise type(failure)(str(failure).replace(str(folder if on_a_node else stage), str(kept)))
         return RunResult(folder)
 
     return into(out, produce)
 
 
-def _report(folder: Path, wanted: bool, progress: Progress) -> None:
-    if wanted:
+def _finish(folder: Path, chain: str, with_report: bool, progress: Progress) -> Exception | None:
+    """Settle and report, and return the error if settlement failed."""
+    from wattbazaar.api.settle import settle_folder
+
+    failure = None
+    try:
+        settle_folder(folder, progress, chain=chain)
+    except (CheckError, InputError) as error:
+        failure = error
+    if with_report:
         from wattbazaar.api.report import report
 
         progress("Writing the report", 0, None)
         report(folder)
+    return failure

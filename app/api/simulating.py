@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from numba.core import event
 
 from wattbazaar.agents.model import MarketModel
+from wattbazaar.api.settlement.matches import recording_matches
+from wattbazaar.results.feeder_log import FeederLog
 from wattbazaar.results.files import write_json
 from wattbazaar.results.metrics import figures
 from wattbazaar.results.run_writer import RunWriter, write_totals
@@ -35,7 +38,7 @@ class _CompileClock(event.Listener):  # type: ignore[misc]
             self.seconds += time.process_time()
 
 
-def _play(model: MarketModel, sinks: Sequence[Tally | RunWriter], stage: str, progress: Progress) -> dict[str, float]:
+def _play(model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog], stage: str, progress: Progress) -> dict[str, float]:
     """Run every day into the sinks, and return the CPU time of the slot loop alone."""
     seconds, compiling = 0.0, _CompileClock()
     while model.running:
@@ -82,10 +85,15 @@ def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progres
         model = MarketModel(scenario)
         write_document(scenario, folder / "scenario.toml")
         shape = (model.roster, model.timeline, model.zones)
-        tally = Tally(*shape)
-        with RunWriter(folder, *shape, model.mechanism.network.lines, model.trading) as writer:
-            timing = _play(model, [tally, writer], "Trading", progress)
+        tally, flows = Tally(*shape), FeederLog(scenario, model.roster, model.timeline)
+        with (
+            recording_matches(model, folder),
+            RunWriter(folder, *shape, model.mechanism.network.lines, model.trading) as writer,
+        ):
+            timing = _play(model, [tally, writer, flows], "Trading", progress)
         summary = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
+        if (check := flows.check()) is not None:
+            summary["power_flow"] = asdict(check)
         if baseline and model.trading:
             del model, writer
             tally = Tally(*shape)

@@ -71,7 +71,7 @@ def _verify_folder(folder: Path, expect: str | None, progress: Progress) -> Veri
             except CheckError as error:
                 faults.append(str(error))
     audit.refuse(folder, faults)
-    return _verification(sealed.fingerprint, *sealed.amounts.shape, replayed)
+    return _verification(sealed.fingerprint, len(sealed.heading.periods), len(sealed.heading.names), replayed)
 
 
 def _verify_statement(path: Path, journal: Path, expect: str | None, progress: Progress) -> Verification:

@@ -52,12 +52,13 @@ def table_faults(folder: Path, summary: Mapping[str, Any], sealed: Statements, p
 
 
 def _payment_faults(now: Tables) -> Iterator[str]:
+    """The market's own accounts have no flows."""
     ledger, heading = now.ledger, now.statements.heading
-    billed = ledger.amounts[:, :, ledger.items.index("energy")] if "energy" in ledger.items else 0 * now.payments
-    for period, account in np.argwhere(billed != now.payments).tolist():
+    billed = ledger.amounts[:, :, ledger.items.index("energy")] if "energy" in ledger.items else 0 * now.flows.payments
+    for period, account in np.argwhere((billed != now.flows.payments) & now.flows.has_rows).tolist():
         yield (
             f"{heading.place(period, account)}: the ledger bills {as_text(int(billed[period, account]))} for energy, "
-            f"but its payments in flows.parquet come to {as_text(int(now.payments[period, account]))}"
+            f"but its payments in flows.parquet come to {as_text(int(now.flows.payments[period, account]))}"
         )
 
 

@@ -62,7 +62,7 @@ def _own_rows(path: Path, heading: Heading, name: str) -> list[dict[str, Any]]:
     with reading(path):
         columns = pq.read_schema(path).names
         tables: list[dict[str, Any]] = [{"columns": columns, "rows": []} for _ in heading.periods]
-        for batch in rows.batches(path, len(heading.names)):
+        for batch in rows.batches(path, rows.batch_rows(len(heading.names))):
             tests = [pc.equal(batch[owner], pa.scalar(name)).fill_null(False) for owner in rows.OWNERS[path.stem]]
             own = batch.filter(pc.or_(tests[0], tests[-1]))
             periods = rows.period_of(rows.microseconds(own["time"]), heading.ends).tolist()
@@ -139,7 +139,8 @@ def _period_faults(bill: Mapping[str, Any], number: int, replayed: Replayed) -> 
     if sum(items.values()) != amount:
         yield f"its items come to {as_text(sum(items.values()))}, not {as_text(amount)}"
     payment = period["flows"]["columns"].index("payment")
-    if (energy := sum(row[payment] for row in period["flows"]["rows"])) != items.get("energy", 0):
+    energy = sum(row[payment] for row in period["flows"]["rows"])
+    if period["flows"]["rows"] and energy != items.get("energy", 0):
         yield f"it bills {as_text(items.get('energy', 0))} for energy, but its slots come to {as_text(energy)}"
     proof = [bytes.fromhex(node.removeprefix("0x")) for node in period["proof"]]
     well_formed = (period["period"], period["details"]) == (number, "0x" + details.hex()) and {*map(len, proof)} <= {32}

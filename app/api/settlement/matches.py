@@ -5,8 +5,10 @@ period closes, so every bill is the same in both modes.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +18,15 @@ from wattbazaar.api.settlement.rows import period_of
 from wattbazaar.api.settlement.statements import Heading, reading
 from wattbazaar.contracts.calls import Match
 from wattbazaar.market.book import Book, Clearing
+from wattbazaar.scenarios.errors import InputError
+
+if TYPE_CHECKING:
+    from wattbazaar.agents.model import MarketModel
 
 FILE = "matches.parquet"
 _PARTIES = ("buyer", "seller")
+_MOST_ACCOUNT_SLOTS = 50_000
+"""About as many trades, at some 100,000 gas each."""
 
 
 def match_orders(book: Book, clearing: Clearing, start: int, end: int) -> list[Match]:
@@ -63,11 +71,28 @@ def _pairs(book: Book, clearing: Clearing) -> Iterator[tuple[int, int, int, int]
                     side.pop()
 
 
-def write_matches(matches: Sequence[Match], names: Sequence[str], folder: Path) -> None:
-    """`names` are those of the books' owners."""
+@contextmanager
+def recording_matches(model: "MarketModel", folder: Path) -> Iterator[None]:
+    """In trade mode, watch the model while the block runs it, and then write matches.parquet."""
+    if model.scenario.settlement.mode != "trade":
+        yield
+        return
+    if (size := len(model.roster) * model.slots) > _MOST_ACCOUNT_SLOTS:
+        raise InputError(
+            f'{model.scenario.label}: settlement.mode is "trade", which takes up to {_MOST_ACCOUNT_SLOTS:,} accounts '
+            f'times slots, and this run has {size:,}; use "period", or fewer days'
+        )
+    matches: list[Match] = []
+    edges = model.timeline.edges.astype(np.int64).tolist()
+
+    def watch(book: Book, clearing: Clearing) -> None:
+        matches.extend(match_orders(book, clearing, edges[model.slot], edges[model.slot + 1]))
+
+    model.observers.append(watch)
+    yield
     cells = np.array(matches, dtype=np.int64).reshape(-1, len(Match._fields))
     columns = dict(zip(Match._fields, np.ascontiguousarray(cells.T), strict=True))
-    columns |= {party: pa.array(names).take(columns[party]) for party in _PARTIES}
+    columns |= {party: pa.array(model.roster.names).take(columns[party]) for party in _PARTIES}
     pq.write_table(pa.table(columns, metadata={"wattbazaar": '{"format": 1}'}), folder / FILE)
 
 

@@ -2,11 +2,12 @@
 
 A digest is the SHA-256 of the column names as JSON and then of the rows in order, eight little-endian bytes a cell:
 a whole number as it is, a time as Unix microseconds, a fraction as its IEEE 754 bits, and text as the start of its
-own SHA-256.
+own SHA-256. A missing value is -2**63.
 """
 
 import hashlib
 import json
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.assets.arrays import Flags, Ints
 
 OWNERS = {"flows": ("participant",), "trades": ("seller", "buyer")}
 """The columns that say whose row it is."""
@@ -36,15 +37,21 @@ class Hashed:
     digests: Digests
     payments: Ints
     """The sum of the column `payment`, if there is one, by period and account."""
+    has_rows: Flags
+    """By account."""
     strays: set[tuple[int, str]] = field(default_factory=set)
     """The period and the name of rows that belong to no account."""
 
 
-def batches(path: Path, accounts: int) -> Iterator[pa.RecordBatch]:
+def batch_rows(accounts: int) -> int:
     """Small enough for the cache where accounts are few, and with several rows for each where they are many."""
+    return min(max(2**16, 16 * accounts), 2**19)
+
+
+def batches(path: Path, size: int) -> Iterator[pa.RecordBatch]:
     text = [name for name in pq.read_schema(path).names if name in _TEXT]
     with pq.ParquetFile(path, read_dictionary=text, pre_buffer=False) as file:
-        yield from file.iter_batches(batch_size=min(max(2**16, 16 * accounts), 2**19), use_threads=False)
+        yield from file.iter_batches(batch_size=size, use_threads=False)
 
 
 def microseconds(times: pa.Array) -> Ints:
@@ -65,20 +72,21 @@ def digest_of(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
     return bytes(hasher.digest())
 
 
-def hash_table(path: Path, names: Sequence[str], ends: Sequence[int]) -> Iterator[Hashed]:
+def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int) -> Iterator[Hashed]:
     """Yield the same result after each batch; it is complete when the iteration ends."""
     columns, count = pq.read_schema(path).names, len(names)
     empty, row_of = _begin(columns), {name: row for row, name in enumerate(names)}
     digests = np.tile(np.frombuffer(empty.digest(), np.uint8), (len(ends), count, 1))
-    result = Hashed(digests, np.zeros((len(ends), count), np.int64))
+    result = Hashed(digests, np.zeros((len(ends), count), np.int64), np.zeros(count, bool))
     flat, hashers = digests.reshape(-1, 32), dict[int, Any]()
     lookup = _Lookup(row_of)
-    for batch in batches(path, count):
+    for batch in batches(path, size):
         cells = np.stack([lookup.cells(name, batch[name]) for name in columns])
         periods = period_of(cells[columns.index("time")], ends)
         places, keys = _owned(batch, OWNERS[path.stem], lookup, periods, result.strays)
         rows = np.ascontiguousarray(cells.T, dtype="<i8").take(places, axis=0)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        result.has_rows[keys[starts] % count] = True
         if "payment" in columns and len(starts):
             result.payments.reshape(-1)[keys[starts]] += np.add.reduceat(rows[:, columns.index("payment")], starts)
         data, edges = rows.reshape(-1).data, (np.append(starts, len(keys)) * len(columns)).tolist()
@@ -130,7 +138,8 @@ class _Lookup:
         if pa.types.is_timestamp(column.type):
             return microseconds(column)
         if pa.types.is_floating(column.type):
-            column = column.cast(pa.float64()).view(pa.int64())
+            values = np.asarray(column.cast(pa.float64()))
+            return np.where(np.isfinite(values), values.view(np.int64), _NULL)
         if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
             return np.asarray(column.cast(pa.int64()).fill_null(_NULL))
         codes, cells, _ = self._text(name, column)
@@ -143,7 +152,7 @@ class _Lookup:
     def _text(self, name: str, column: pa.Array) -> tuple[Ints, Ints, Ints]:
         column = column.dictionary_encode()
         if name not in self._known or not self._known[name][0].equals(column.dictionary):
-            words = [*column.dictionary.cast(pa.string()).to_pylist(), None]
+            words: list[Any] = [*column.dictionary.cast(pa.string()).to_pylist(), None]
             accounts = [self.row_of.get(word, _NOBODY) for word in words]
             self._known[name] = column.dictionary, np.array([_cell(word) for word in words]), np.array(accounts)
         return np.asarray(column.indices.fill_null(-1)), *self._known[name][1:]
@@ -157,8 +166,8 @@ def _cell(value: Any) -> int:
     if isinstance(value, str):
         return _text_cell(value)
     if isinstance(value, float):
-        return int(np.float64(value).view(np.int64))
-    return _NULL if value is None else value.__index__()  # type: ignore[no-any-return]
+        return int(np.float64(value).view(np.int64)) if np.isfinite(value) else _NULL
+    return _NULL if value is None else operator.index(value)
 
 
 @lru_cache(maxsize=2**18)

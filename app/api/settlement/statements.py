@@ -18,7 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wattbazaar.api.settlement.rows import OWNERS, Digests, Hashed, hash_table
+from wattbazaar.api.settlement.rows import OWNERS, Digests, Hashed, batch_rows, hash_table
 from wattbazaar.assets.arrays import Ints
 from wattbazaar.contracts.merkle import Tree, account_id, fingerprint, leaf
 from wattbazaar.scenarios.errors import CheckError
@@ -173,8 +173,7 @@ class Tables:
 
     statements: Statements
     ledger: Ledger
-    payments: Ints
-    """The sums of the flows' payments, by period and account."""
+    flows: Hashed
     strays: dict[str, Sequence[tuple[int, str]]] = field(default_factory=dict)
     """For each of `PARTS`, rows that belong to no statement."""
 
@@ -189,10 +188,10 @@ class Tables:
         digests = {"ledger": ledger.digests(heading)} | {part: one.digests for part, one in hashed.items()}
         strays = {"ledger": ledger.strays} | {part: sorted(one.strays) for part, one in hashed.items()}
         statements = Statements(heading, ledger.amounts.sum(axis=2), digests)
-        return cls(statements, ledger, hashed["flows"].payments, dict(strays))
+        return cls(statements, ledger, hashed["flows"], dict(strays))
 
 
 def _hashing(path: Path, heading: Heading) -> Iterator[Hashed]:
     """What the consumer raises, such as a cancellation, is not blamed on the file."""
     with reading(path):
-        yield from hash_table(path, heading.names, heading.ends)
+        yield from hash_table(path, heading.names, heading.ends, batch_rows(len(heading.names)))
