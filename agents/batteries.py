@@ -6,7 +6,7 @@ import numpy as np
 
 from wattbazaar.agents.curves import Curves, island_totals
 from wattbazaar.agents.storage_value import LEARNING_RATE, NEED, learn_worth, mean_needs
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.market.book import PEER, UTILITY
 from wattbazaar.scenarios.roster import Group
 
@@ -66,6 +66,15 @@ class Batteries:
             sells_at[cells] = np.where(grid.export_wh[slots] > 0, grid.export_price[slots], 0)[:, np.newaxis]
         return buys_at, sells_at
 
+    def _fees(self, clock: Ints) -> Floats:
+        """By slot of the day and group: what policy added to the price of a kWh bought."""
+        model, record = self._model, self._model.record
+        fees = np.zeros(self._worth.shape[:1] + self._rows.shape)
+        if model.policy.levers:
+            prices = np.nan_to_num(record.prices[:, model.state["node"][self._rows]])
+            fees[clock] = model.policy.buying_prices(prices, record.slots, self._rows) - prices
+        return fees
+
     def learn(self) -> None:
         """Take in the day that has just ended."""
         model, today = self._model, self._model.today
@@ -81,6 +90,7 @@ class Batteries:
             self._curves.levels,
             np.ascontiguousarray(self._asked_of_zones()),
             self._shares,
+            self._fees(clock),
             self._alone,
             *outside,
             max(LEARNING_RATE, 1 / self._days_seen),

@@ -10,6 +10,9 @@ from wattbazaar.agents.storage_value import LEARNING_RATE
 if TYPE_CHECKING:
     from wattbazaar.agents.model import MarketModel
 
+# Assumed: a margin for days that cost more than the mean.
+_CAUTION = 1.25
+
 
 class Budgeting(Rule):
     """What is kept back is the essential energy that it had to buy on recent days, at the prices it then paid."""
@@ -29,11 +32,14 @@ class Budgeting(Rule):
         flows, homes = model.record.flows[:, rows], model.state[rows]
         bought_wh, short_wh = flows["bought_wh"], flows["essential_unserved_wh"]
         needed_wh = np.minimum(model.today.essential_wh[:, rows], bought_wh + short_wh)
-        # Where it bought nothing, it goes by its zone's price. What it paid beside the market is spread over the day.
-        posted = np.nan_to_num(model.record.prices[:, homes["node"]]) / 1000
+        # Where it bought nothing, it goes by its zone's price or, with none, its mean for the day. What it paid beside
+        # the market is spread over the day.
+        day_wh, paid = np.maximum(bought_wh.sum(axis=0), 1), flows["payment"].sum(axis=0)
+        posted = model.record.prices[:, homes["node"]] / 1000
+        posted = np.where(np.isnan(posted), paid / day_wh, posted)
         per_wh = np.divide(flows["payment"], bought_wh, out=posted, where=bought_wh > 0)
-        per_wh += (homes["spent_today"] - flows["payment"].sum(axis=0)) / np.maximum(bought_wh.sum(axis=0), 1)
+        per_wh += (homes["spent_today"] - paid) / day_wh
         cost = np.zeros_like(self._cost)
         cost[model.timeline.slot_of_day[model.record.slots]] = needed_wh * per_wh.clip(min=0)
         self._cost += max(LEARNING_RATE, 1 / (model.day + 1)) * (cost - self._cost)
-        self._still_to_come = self._cost.sum(axis=0) - self._cost.cumsum(axis=0)
+        self._still_to_come = _CAUTION * (self._cost.sum(axis=0) - self._cost.cumsum(axis=0))

@@ -43,6 +43,7 @@ class Vehicle:
         self.nodes = np.array(list(dict.fromkeys([group.node, *map(model.zones.index, served)])))
         self._sells_at_home = model.zones[group.node] in served
         self.stop, self.arrives = routing.HOME, 0
+        self.tax_per_km = 0.0
         self.values: Floats | None = None
         self._spent, self._sold_wh, self._asking = 0.0, 0.0, 0.0
         self.read_roads(())
@@ -56,7 +57,10 @@ class Vehicle:
         slots = np.maximum(np.ceil(minutes / model.timeline.step_minutes - 1e-9), 1)
         self._trip_slots = np.where(possible, np.minimum(slots, 2**31), 0).astype(np.int64)
         self._trip_km = np.where(possible, km, 0.0)
-        self._trip_cost = self._trip_km * self.spec.cost_per_km * MICRO
+
+    @property
+    def _trip_cost(self) -> Floats:
+        return self._trip_km * (self.spec.cost_per_km + self.tax_per_km) * MICRO
 
     @property
     def _usable_wh(self) -> float:
@@ -71,6 +75,7 @@ class Vehicle:
         record = self._model.record
         flows = record.flows[:, self.row]
         spent = flows["payment"].clip(min=0).sum() + record.costs[self.row]["running_cost"] * MICRO
+        spent += record.costs[self.row]["driven_km"] * self.tax_per_km * MICRO
         self._spent = self._spent * _COSTS_REMEMBERED + spent
         self._sold_wh = self._sold_wh * _COSTS_REMEMBERED + flows["sold_wh"].sum()
 
@@ -115,7 +120,7 @@ class Vehicle:
         plant["trip_price"] = 0.0 if at_home else self._asking
         if self.values is not None:
             per_kwh = 1000 / (self._usable_wh * plant["discharge_efficiency"])
-            worth = self.values[1, clock + 1, self.stop] * per_kwh + plant["wear_price"] * _SHARES
+            worth = routing.envelope(self.values[1, clock + 1, self.stop]) * per_kwh + plant["wear_price"] * _SHARES
             model.storage.worth[clock, plant["valuation"]] = worth
         node = model.state[self.row]["node"] = int(self.nodes[self.stop])
         return node

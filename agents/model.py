@@ -12,6 +12,7 @@ from wattbazaar.agents import delivery, ladders
 from wattbazaar.agents.bidding import Bidding
 from wattbazaar.agents.ledger import ENERGY, Ledger
 from wattbazaar.agents.participants import CLASSES, Participant
+from wattbazaar.agents.policy import Policy
 from wattbazaar.agents.rulebook import rules_for
 from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.state import Rows, initial_state
@@ -96,6 +97,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._stepping = [agent for agent in self.participants if type(agent).step is not mesa.Agent.step]
         self.storage = Storage(self)
         self.bidding = Bidding(self, self.participants)
+        self.policy = Policy(self)
         self.rules = rules_for(self)
         self._hooks = {
             hook: [getattr(rule, hook) for rule in self.rules if getattr(type(rule), hook) is not getattr(Rule, hook)]

@@ -54,7 +54,7 @@ def schedules(demand_wh: Floats, supply_wh: Floats, levels: Floats, most_wh: flo
             counts[slot, stop, 0] = _schedule(
                 demand_wh[slot, stop, :0:-1], levels[:0:-1], most_wh, knots[slot, stop, 0]
             )
-        counts[slot, HOME, 1] = _schedule(supply_wh[slot, HOME, 1:], levels[:-1], most_wh, knots[slot, HOME, 1])
+        counts[slot, HOME, 1] = _schedule(supply_wh[slot, HOME, 1:], levels[1:], most_wh, knots[slot, HOME, 1])
     return knots, counts
 
 
@@ -100,6 +100,20 @@ def plan(plant: Any, knots: Floats, counts: Ints, trip_slots: Ints, trip_cost: F
                         arriving = values[1, slot + trip, other, point] * kept - trip_cost[stop, other]
                         values[1, slot, stop, point] = max(values[1, slot, stop, point], arriving)
     return values
+
+
+@compiled
+def envelope(values: Floats) -> Floats:
+    """The least concave function above `values`. A load may be worth a trip where its first kWh alone is not."""
+    hull = values.copy()
+    corner = 0
+    while corner < len(values) - 1:
+        slopes = (values[corner + 1 :] - values[corner]) / np.arange(1, len(values) - corner)
+        reach = int(slopes.argmax()) + 1
+        for point in range(1, reach):
+            hull[corner + point] = values[corner] + slopes[reach - 1] * point
+        corner += reach
+    return hull
 
 
 @compiled

@@ -47,12 +47,21 @@ def _own_need_wh(me: Any, need: Any, price: float) -> float:
 
 
 @compiled
-def _in_a_market(me: Any, need: Any, levels: Floats, zone_wh: Floats, share: float, wanted_wh: Floats) -> None:
-    """Its share of what the zone's storage is asked for; and whenever that is anything, its own need at least."""
+def _in_a_market(
+    me: Any, need: Any, levels: Floats, zone_wh: Floats, share: float, fees: float, wanted_wh: Floats
+) -> None:
+    """Its share of what the zone's storage is asked for, and its own need where buying would cost more.
+
+    `fees` are what it pays on top of the market's price for a kWh bought.
+    """
     for level in range(len(levels)):
-        wanted_wh[level] = zone_wh[level] * share
-        if wanted_wh[level] > 0:
-            wanted_wh[level] = max(wanted_wh[level], _own_need_wh(me, need, levels[level]))
+        as_seller_wh = zone_wh[level] * share
+        as_buyer_wh = zone_wh[level_of(levels, levels[level] - fees)] * share if fees else as_seller_wh
+        if as_buyer_wh > 0:
+            own_wh = _own_need_wh(me, need, levels[level]) - need["surplus_wh"]
+            wanted_wh[level] = max(as_seller_wh, own_wh)
+        else:
+            wanted_wh[level] = min(as_buyer_wh, max(as_seller_wh, -need["surplus_wh"]))
 
 
 @compiled
@@ -89,6 +98,7 @@ def learn_worth(
     levels: Floats,
     zone_wh: Floats,
     shares: Floats,
+    fees: Floats,
     alone: Flags,
     buys_at: Floats,
     sells_at: Floats,
@@ -105,10 +115,11 @@ def learn_worth(
         usable_wh, node = plant["capacity_wh"] - plant["floor_wh"], me["node"]
         paying = np.array([level_of(levels, (price - plant["wear_price"]) * into * out) for price in levels])
         for slot in range(slots):
+            fee = fees[slot, group]
             if alone[group]:
-                _alone(me, needs[group, slot], levels, buys_at[slot, node], sells_at[slot, node], wanted_wh)
+                _alone(me, needs[group, slot], levels, buys_at[slot, node] + fee, sells_at[slot, node], wanted_wh)
             else:
-                _in_a_market(me, needs[group, slot], levels, zone_wh[slot, node], shares[group], wanted_wh)
+                _in_a_market(me, needs[group, slot], levels, zone_wh[slot, node], shares[group], fee, wanted_wh)
             for level in range(len(levels)):
                 delivered = min(max(wanted_wh[level], 0.0), most_wh) / out
                 charged = min(max(-wanted_wh[paying[level]], 0.0), most_wh) * into

@@ -14,7 +14,13 @@ SOURCE_COLOURS = {
 }  # fmt: skip
 SEQUENTIAL = "Cividis"
 
-_AXIS = {"gridcolor": "#e8e8e4", "zerolinecolor": "#b8b8b0", "automargin": True, "title": {"standoff": 10}}
+_AXIS = {
+    "gridcolor": "#e8e8e4",
+    "zerolinecolor": "#b8b8b0",
+    "automargin": True,
+    "ticklabelstandoff": 5,
+    "title": {"standoff": 10},
+}
 _TEMPLATE = {
     "layout": {
         "colorway": PALETTE,

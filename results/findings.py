@@ -36,6 +36,9 @@ FIGURES = (
     Figure("household_bills", "Homes' bills", "{}", brief=True),
     Figure("operator_profit", "Operators' profit", "{}", brief=True),
     Figure("truck_profit", "Trucks' profit", "{}"),
+    Figure("poorest_fifth_bills", "Bills of the poorest fifth", "{}"),
+    Figure("poorest_fifth_unserved_kwh", "Unserved in the poorest fifth", "kWh"),
+    Figure("public_cost", "Public cost", "{}", brief=True),
     Figure("welfare", "Welfare", "{}", brief=True),
     Figure("self_sufficiency", "Self-sufficiency", "%"),
     Figure("self_consumption", "Self-consumption", "%"),
@@ -132,6 +135,8 @@ def _caveats(run: RunResult) -> list[str]:
             "Operators do not cover their costs. Prices set at marginal cost need not repay a plant's capital, or a "
             "diesel's fuel at part load."
         )
+    if summary["truck_profit"] < -NOTICEABLE:
+        notes.append("Trucks do not cover their costs. They ask for their charging and driving, not for their capital.")
     if summary["synthetic_weather"]:
         notes.append("The weather is synthetic: a seeded year matched to the site's mean irradiation.")
     if summary["filled_slots"]:
@@ -143,8 +148,8 @@ def opening(run: RunResult) -> Section:
     summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
     cards = [
         Card(
-            figure.label,
-            f"{number(summary[figure.key])} {figure.unit.format(currency)}",
+            f"{figure.label} ({figure.unit.format(currency)})",
+            number(summary[figure.key]),
             f"{number(baseline[figure.key])} with no trade" if baseline else "",
         )
         for figure in FIGURES

@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.market.book import ACCOUNTS, MICRO
 
 HOMES = ("household", "prosumer")
+COLLECTOR = "collector"
+"""The kind of an account that is no participant."""
 
 
 def gini(values: Floats) -> float | None:
@@ -38,7 +41,12 @@ def _energy(community: pd.DataFrame) -> dict[str, Any]:
     # Imports that went to charging count against self-sufficiency too, so it is never below 0.
     self_sufficiency = _ratio(max(kwh["demand_kwh"] - kwh["unserved_kwh"] - kwh["imported_kwh"], 0), kwh["demand_kwh"])
     self_consumption = _ratio(max(made - kwh["curtailed_kwh"] - kwh["exported_kwh"], 0), made)
-    return kwh | {"self_sufficiency": self_sufficiency, "self_consumption": self_consumption}
+    return kwh | {
+        "unserved_share": _ratio(kwh["unserved_kwh"], kwh["demand_kwh"]),
+        "essential_unserved_share": _ratio(kwh["essential_unserved_kwh"], kwh["essential_kwh"]),
+        "self_sufficiency": self_sufficiency,
+        "self_consumption": self_consumption,
+    }
 
 
 def _prices(community: pd.DataFrame) -> dict[str, Any]:
@@ -54,7 +62,14 @@ def _people(participants: pd.DataFrame) -> dict[str, Any]:
     homes = participants[participants["kind"].isin(HOMES)]
     wanting = homes[homes["demand_kwh"] > 0]
     tiers = homes["access_tier"].to_numpy(dtype=np.int64)
+    poorest = homes[(homes["income_fifth"] == 1).fillna(False)]
+    of_poorest = {"bills": "net_cost", "unserved_kwh": "unserved_kwh", "surplus": "surplus"}
     return {
+        **{
+            f"poorest_fifth_{key}": float(poorest[of].sum()) if len(poorest) else None for key, of in of_poorest.items()
+        },
+        "household_surplus": float(homes["surplus"].sum()),
+        "prosumer_bills": float(homes.loc[homes["kind"] == "prosumer", "net_cost"].sum()),
         "weighted_unserved_kwh": float(homes["unserved_kwh"] @ homes["vulnerability"]),
         "household_bills": float(homes["net_cost"].sum()),
         "gini_bills": gini(homes["net_cost"].to_numpy()),
@@ -63,19 +78,23 @@ def _people(participants: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _money(participants: pd.DataFrame) -> dict[str, Any]:
+def _money(participants: pd.DataFrame, bills: pd.DataFrame) -> dict[str, Any]:
     kind = participants["kind"]
     profit = participants["surplus"] - participants["fixed_cost"]
-    paid_to_grid = -participants.loc[kind == "grid", "market_payment"].sum()
+    # What the grid keeps is what its energy costs the community; every other payment only changes hands within it.
+    paid_to_grid = -participants.loc[kind == "grid", "net_cost"].sum()
+    public = (bills["kind"] == COLLECTOR) & ~bills["participant"].isin(ACCOUNTS)
     return {
         "welfare": float(participants["energy_value"].sum() - participants["running_cost"].sum() - paid_to_grid),
+        "public_cost": int(bills.loc[public, "net_cost"].sum()) / MICRO,
         "operator_profit": float(profit[kind == "operator"].sum()),
         "truck_profit": float(profit[kind == "truck"].sum()),
         "concentration": concentration(participants.loc[kind != "grid", "sold_kwh"].to_numpy()),
     }
 
 
-def figures(participants: pd.DataFrame, community: pd.DataFrame) -> dict[str, Any]:
+def figures(participants: pd.DataFrame, community: pd.DataFrame, bills: pd.DataFrame) -> dict[str, Any]:
+    """The tables are those of a `Tally`."""
     burnt = {key: float(participants[key].sum()) for key in ("fuel_litres", "co2_kg")}
-    found = _energy(community) | _prices(community) | _people(participants) | _money(participants) | burnt
+    found = _energy(community) | _prices(community) | _people(participants) | _money(participants, bills) | burnt
     return {key: round(value, 6) if isinstance(value, float) else value for key, value in found.items()}

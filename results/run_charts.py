@@ -49,7 +49,9 @@ def zone_prices(run: RunResult) -> pd.DataFrame:
 def _add_lines(chart: go.Figure, table: pd.DataFrame) -> go.Figure:
     table = _steps(table)
     for place, (name, values) in enumerate(table.items()):
-        line = {"shape": "hv", "width": 1.6, "dash": _DASHES[place % len(_DASHES)] if len(table) < 200 else "solid"}
+        line = {"shape": "hv", "width": 1.6 if place or table.shape[1] == 1 else 3.4}
+        if len(table) < 200:
+            line["dash"] = _DASHES[place % len(_DASHES)]
         chart.add_scatter(x=table.index, y=values.astype(np.float32), name=text(name), mode="lines", line=line)
     return chart.update_layout(showlegend=table.shape[1] > 1, hovermode="x unified").update_yaxes(rangemode="tozero")
 
@@ -76,6 +78,7 @@ def _mix_kwh(run: RunResult) -> pd.DataFrame:
         "grid": wh["imported_wh"],
         "battery": wh["discharge_wh"],
         "unserved": wh["unserved_wh"],
+        "curtailed": wh["curtailed_wh"],
         "charging": -wh["charge_wh"],
         "export": -wh["exported_wh"],
         "demand": wh["demand_wh"],
@@ -85,7 +88,7 @@ def _mix_kwh(run: RunResult) -> pd.DataFrame:
 
 def _stack(chart: go.Figure, mix: pd.DataFrame, run: RunResult) -> go.Figure:
     names = {"pv": "PV", "diesel": "diesel" if run.summary["fuel_litres"] else "generator", "grid": "grid import"}
-    colours = SOURCE_COLOURS | {"charging": "#99D8C7", "export": "#99C7E0"}
+    colours = SOURCE_COLOURS | {"charging": "#99D8C7", "export": "#99C7E0", "curtailed": "#F9E9C4"}
     mix = _steps(mix).astype(np.float32)
     for name, values in mix.drop(columns="demand").items():
         if values.any():

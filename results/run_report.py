@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wattbazaar.results import explorer, run_charts
+from wattbazaar.results import explorer, feeder_check, run_charts
 from wattbazaar.results.findings import NOTICEABLE, comparison, counted, gains, opening, subtitle
 from wattbazaar.results.metrics import HOMES
 from wattbazaar.results.page import Block, Section, number, write_page
@@ -66,7 +66,7 @@ def _energy(run: RunResult) -> list[Section]:
     made = [f"{number(summary[key])} kWh from {name}" for name, key in sources.items() if summary[key]]
     text = (
         f"There was {', '.join(made) or 'no energy'}, of which {number(summary['curtailed_kwh'])} kWh found no use. "
-        "Above the axis is what met demand and charged batteries, trucks included; below it, what was stored or "
+        "Above the axis is what met demand, charged batteries or was curtailed; below it, what was stored or "
         "exported."
     )
     return [Section("Energy", [text, run_charts.mix_by_hour(run), run_charts.mix_over_time(run)])]
@@ -172,6 +172,7 @@ _PARTS: list[Callable[[RunResult], list[Section]]] = [
     _unserved,
     _people,
     _trucks,
+    feeder_check.sections,
     explorer.sections,
     _all_figures,
 ]

@@ -28,16 +28,15 @@ def decimal(millionths: int) -> str:
     return f"{'-' * (millionths < 0)}{whole}.{part:06d}"
 
 
-def write_totals(tally: Tally, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Write the small tables, and return those by participant and by slot."""
+def write_totals(tally: Tally, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Write the small tables, and return them: by participant, by slot, and the bills."""
     folder.mkdir(exist_ok=True)
     bills, participants, community = tally.bills(), tally.participants(), tally.community()
-    for column in bills.columns[2:]:
-        bills[column] = [decimal(amount) for amount in bills[column].tolist()]
-    write_csv(bills, folder / "bills.csv")
+    exact = {column: [decimal(amount) for amount in bills[column].tolist()] for column in bills.columns[2:]}
+    write_csv(pd.DataFrame({column: bills[column] for column in bills.columns[:2]} | exact), folder / "bills.csv")
     write_csv(participants, folder / "participants.csv")
     community.to_parquet(folder / "community.parquet", index=False)
-    return participants, community
+    return participants, community, bills
 
 
 class RunWriter:

@@ -7,16 +7,15 @@ from wattbazaar.assets.arrays import Ints
 from wattbazaar.market.book import MICRO
 from wattbazaar.market.flows import COST_COLUMNS, FLOW_COLUMNS, DayRecord, PeriodBills
 from wattbazaar.results.access import EVENING_HOURS, access_tier
+from wattbazaar.results.metrics import COLLECTOR, HOMES
 from wattbazaar.scenarios.roster import Roster
+from wattbazaar.scenarios.targets import income_ranks
 from wattbazaar.scenarios.timeline import Timeline
-
-COLLECTOR = "collector"
-"""The kind of an account that is no participant."""
 
 _COLUMN = {name: place for place, name in enumerate(FLOW_COLUMNS)}
 _BY_SLOT = (
     "demand_wh", "unserved_wh", "essential_unserved_wh", "pv_wh", "wind_wh", "generator_wh", "curtailed_wh",
-    "charge_wh", "discharge_wh", "stored_wh", "imported_wh", "exported_wh", "local_wh", "losses_wh",
+    "charge_wh", "discharge_wh", "stored_wh", "imported_wh", "exported_wh", "local_wh", "losses_wh", "essential_wh",
 )  # fmt: skip
 
 
@@ -49,7 +48,7 @@ class Tally:
         sums["exported_wh"] = nothing if grid_row is None else flows["bought_wh"][:, grid_row]
         local_wh = np.minimum(sums["bought_wh"] - sums["imported_wh"], sums["sold_wh"] - sums["exported_wh"])
         sums["local_wh"], sums["losses_wh"] = local_wh.clip(min=0), record.losses_wh
-        sums["pv_wh"] = record.pv_wh.sum(axis=1)
+        sums["pv_wh"], sums["essential_wh"] = record.pv_wh.sum(axis=1), record.essential_wh.sum(axis=1)
         sums["wind_wh"] = sums["generation_wh"] - sums["generator_wh"] - sums["pv_wh"]
         for name, series in self._by_slot.items():
             series[record.slots] = sums[name]
@@ -78,26 +77,24 @@ class Tally:
     def participants(self) -> pd.DataFrame:
         """A row a participant, in kWh and the currency."""
         roster, timeline = self._roster, self._timeline
-        sizes = [len(group) for group in roster.groups] + [1] * (roster.grid_row is not None)
-
-        def of_groups(key: str, missing: object = np.nan) -> np.ndarray:
-            values = [getattr(group.spec, key, None) for group in roster.groups] + [None]
-            return np.repeat([missing if value is None else value for value in values[: len(sizes)]], sizes)
-
-        table = pd.DataFrame({"participant": roster.names, "kind": roster.kinds, "group": of_groups("name", "grid")})
+        groups = [group.spec.name for group in roster.groups for _ in range(len(group))]
+        groups += roster.names[len(groups) :]
+        table = pd.DataFrame({"participant": roster.names, "kind": roster.kinds, "group": groups})
         table["zone"] = np.array(self._zones, dtype=object)[roster.nodes]
-        table["vulnerability"], table["income_per_month"] = of_groups("vulnerability"), of_groups("income_per_month")
+        for key in ("vulnerability", "income_per_month"):
+            table[key] = roster.numbers(key)
+        table["income_fifth"] = pd.Series(np.floor(income_ranks(roster) * 5) + 1).astype("Int64")
         for name, place in _COLUMN.items():
             if name not in ("stored_wh", "payment"):
                 table[name.removesuffix("wh") + "kwh"] = self._flows[:, place] / 1000
         table[list(COST_COLUMNS)] = self._costs.round(6)
-        table["fixed_cost"] = of_groups("fixed_cost_per_day", 0.0) * timeline.days
+        table["fixed_cost"] = np.nan_to_num(roster.numbers("fixed_cost_per_day")) * timeline.days
         table["market_payment"] = self._flows[:, _COLUMN["payment"]] / MICRO
         table["net_cost"] = self.bills()["net_cost"][: len(roster)] / MICRO
         table["surplus"] = (table["energy_value"] - table["net_cost"] - table["running_cost"]).round(6)
         hours, evening_hours = self._lit_slots * timeline.hours / timeline.days
         served_wh = (table["demand_kwh"] - table["unserved_kwh"]).to_numpy() * 1000 / timeline.days
-        homes = table["kind"].isin(["household", "prosumer"])
+        homes = table["kind"].isin(HOMES)
         table["hours_of_supply"] = pd.Series(hours.round(3)).where(homes)
         table["access_tier"] = pd.Series(access_tier(served_wh, hours, evening_hours), dtype="Int64").where(homes)
         return table

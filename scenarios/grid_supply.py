@@ -1,5 +1,6 @@
 """The grid's prices, capacity and outages in each slot."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,13 +72,19 @@ def prices_by_slot(tariff: Tariff, timeline: Timeline, place: str) -> Ints:
     return np.rint(prices * MICRO).astype(np.int64)
 
 
+def slots_between(start: dt.datetime | None, end: dt.datetime | None, timeline: Timeline) -> Flags:
+    """The slots that overlap a span of local time, which may be open at either end."""
+    inside = np.ones(timeline.slots, dtype=bool)
+    if start is not None:
+        inside &= timeline.edges[1:] > timeline.instant(start).timestamp()
+    if end is not None:
+        inside &= timeline.edges[:-1] < timeline.instant(end).timestamp()
+    return inside
+
+
 def outage_slots(outage: Outage, timeline: Timeline) -> Flags:
     """The slots that an outage touches."""
-    out = np.ones(timeline.slots, dtype=bool)
-    if outage.start is not None:
-        out &= timeline.edges[1:] > timeline.instant(outage.start).timestamp()
-    if outage.end is not None:
-        out &= timeline.edges[:-1] < timeline.instant(outage.end).timestamp()
+    out = slots_between(outage.start, outage.end, timeline)
     if outage.hours is not None:
         out &= window_minutes(outage.hours).reshape(-1, timeline.step_minutes).any(axis=1)[timeline.slot_of_day]
     return out

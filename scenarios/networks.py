@@ -7,12 +7,12 @@ import numpy as np
 
 from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.feeder import per_unit
-from wattbazaar.assets.places import great_circle_km
 from wattbazaar.market.book import MICRO
 from wattbazaar.market.mechanism import Mechanism, Options, Preference
 from wattbazaar.market.mechanisms import mechanism_class
 from wattbazaar.market.network import UNLIMITED, Network
 from wattbazaar.scenarios.plugins import UserClass, blaming_user_code, load_plugin
+from wattbazaar.scenarios.roads import straight_km
 from wattbazaar.scenarios.schema.market import Market, named_rows
 from wattbazaar.scenarios.schema.scenario import Scenario
 
@@ -57,20 +57,17 @@ def build_feeder(scenario: Scenario, timeline: "Timeline", network: Network) -> 
     )
 
 
-def _distances_km(scenario: Scenario, network: Network) -> Floats:
-    zones = scenario.zones
-    if all(line.km is not None for line in scenario.lines):
-        from scipy.sparse import csgraph
+def distances_km(scenario: Scenario, network: Network) -> Floats:
+    """Between each pair of zones: along the lines where all give their km, else straight; infinite where unknown."""
+    straight = straight_km(scenario)
+    if any(line.km is None for line in scenario.lines):
+        return straight
+    from scipy.sparse import csgraph
 
-        km = np.full((len(zones), len(zones)), np.inf)
-        np.minimum.at(km, (network.start, network.end), [line.km or 0.0 for line in scenario.lines])
-        along = csgraph.shortest_path(csgraph.csgraph_from_dense(km, null_value=np.inf), directed=False)
-        return np.where(np.isfinite(along), along, 0.0)  # Zones that no line joins cannot trade anyway.
-    if zones[0].x_km is None:
-        north, east = np.array([(zone.latitude, zone.longitude) for zone in zones]).T
-        return np.asarray(great_circle_km(north[:, None], east[:, None], north, east))
-    x, y = np.array([(zone.x_km, zone.y_km) for zone in zones]).T
-    return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
+    km = np.full_like(straight, np.inf)
+    np.minimum.at(km, (network.start, network.end), [line.km or 0.0 for line in scenario.lines])
+    along = csgraph.shortest_path(csgraph.csgraph_from_dense(km, null_value=np.inf), directed=False)
+    return np.where(np.isfinite(along), along, straight)
 
 
 def market_options(rules: Market, seed: int, nodes: int = 1) -> Options:
@@ -83,7 +80,11 @@ def _options(scenario: Scenario, network: Network) -> Options:
     rules = scenario.market
     options = market_options(rules, scenario.seed, len(network.nodes))
     if options.fees is not None and rules.fee_per_kwh_km:
-        options = replace(options, fees=options.fees + MICRO * rules.fee_per_kwh_km * _distances_km(scenario, network))
+        options = replace(
+            options,
+            fees=options.fees
+            + MICRO * rules.fee_per_kwh_km * np.nan_to_num(distances_km(scenario, network), posinf=0.0),
+        )
     rows = named_rows(scenario) if rules.preferences else {}
     preferences = (
         Preference(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.readers import read_energy
 from wattbazaar.scenarios.schema.participants import Household, Participant
@@ -61,6 +61,14 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def numbers(self, key: str) -> Floats:
+        """Each participant's value of a key of its block; NaN where it has none."""
+        values = np.full(len(self), np.nan)
+        for group in self.groups:
+            if (value := getattr(group.spec, key, None)) is not None:
+                values[group.rows] = value
+        return values
 
 
 def _members(scenario: Scenario, spec: Participant, timeline: Timeline, place: str) -> list[str]:

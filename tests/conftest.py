@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import wattbazaar
 from wattbazaar.cli import main
 
 settings.register_profile(
@@ -49,3 +50,30 @@ def cli(capsys, tmp_path, monkeypatch):
         return Exit(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def simulate():
+    """Run a small scenario, given as its tables, with no chain, baseline or report unless they are asked for."""
+
+    def call(days=1, *, baseline=False, report=False, out=None, time=None, **tables):
+        scenario = {"time": {"start": "2024-01-01", "days": days, **(time or {})}, "settlement": {"chain": "off"}}
+        return wattbazaar.run(scenario | tables, baseline=baseline, report=report, out=out)
+
+    return call
+
+
+@pytest.fixture
+def nine_homes(shared_data):
+    """The scenario of nine metered homes whose bills are known by arithmetic."""
+
+    def series(name, home):
+        return {"file": str(shared_data / "homes" / f"{name}_kwh.csv"), "column": f"home{home}", "unit": "kWh"}
+
+    return {
+        "name": "nine-homes",
+        "time": {"start": "2016-08-01", "days": 364},
+        "grid": {"import_price": 0.30, "export_price": 0.05},
+        "households": [{"name": f"home{n}", "load": series("load", n)} for n in range(5, 10)],
+        "prosumers": [{"name": f"home{n}", "load": series("load", n), "pv": series("pv", n)} for n in range(1, 5)],
+    }

@@ -38,7 +38,9 @@ class _CompileClock(event.Listener):  # type: ignore[misc]
             self.seconds += time.process_time()
 
 
-def _play(model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog], stage: str, progress: Progress) -> dict[str, float]:
+def _play(
+    model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog], stage: str, progress: Progress
+) -> dict[str, float]:
     """Run every day into the sinks, and return the CPU time of the slot loop alone."""
     seconds, compiling = 0.0, _CompileClock()
     while model.running:

@@ -8,6 +8,7 @@ from wattbazaar.scenarios.equipment import PV, Battery, Diesel, Generator, Load,
 from wattbazaar.scenarios.flexible import FlexibleAppliance
 from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
 from wattbazaar.scenarios.plugins import Plugin
+from wattbazaar.scenarios.schema.strategy import Chosen
 from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
 
 
@@ -28,6 +29,8 @@ class Participant(Section):
     """Where it is connected; by default the first zone."""
     agent: Plugin | None = None
     """A subclass of its kind of agent, as "file.py:Class". Running the scenario runs that file."""
+    strategy: Chosen | None = None
+    """How it bids: a name, or a table with `name` and settings; by default `market.strategy`."""
 
 
 class Household(Participant):

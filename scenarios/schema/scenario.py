@@ -13,7 +13,9 @@ from wattbazaar.scenarios.schema.grid import Grid
 from wattbazaar.scenarios.schema.market import Market, check_market
 from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
 from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, SharedLoad, Truck
+from wattbazaar.scenarios.schema.policy import Policy
 from wattbazaar.scenarios.schema.settlement import Settlement
+from wattbazaar.scenarios.schema.shocks import Shock
 from wattbazaar.scenarios.sections import Heading, KeyedError, Section, Timezone, unique_names
 
 if TYPE_CHECKING:
@@ -53,6 +55,10 @@ class Scenario(Heading):
     """Where and how bills are settled."""
     network: Network | None = None
     """Losses and voltages; by default lines have only limits."""
+    policy: Policy = Field(default_factory=Policy)
+    """Tariffs, taxes, subsidies and limits."""
+    shocks: list[Shock] = []
+    """Scheduled events."""
     zones: list[Zone] = []
     """By default there is one, called "village"."""
     lines: list[Line] = []
