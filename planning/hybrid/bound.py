@@ -66,6 +66,8 @@ def _problem(system: System, scale: float) -> cp.Problem:
         limits.append(inverted + rectified <= size["converter"])
     if study.diesel:
         limits.append(diesel <= size["diesel"])
+    if study.diesel and (share := study.dispatch.min_renewable_share):
+        limits.append(cp.sum(diesel) <= (1 - share) * (system.demand_kwh / scale - cp.sum(unserved)))
     if study.export:
         limits.append(sold <= pv + wind)
         if study.export.kw is not None:

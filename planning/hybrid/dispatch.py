@@ -14,10 +14,10 @@ it: whatever exceeds the arrivals of the last `max_wait_hours` is due now.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from wattbazaar.assets import battery
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.compiling import compiled, inlined
 
 FLOWS = (
     "served", "unserved", "diesel", "running", "charge", "discharge", "sold", "spilt", "conversion_loss", "waiting",
@@ -32,11 +32,10 @@ WARM_UP_HOURS = 14 * 24
 
 _TINY = 1e-9
 _LANES = 16
-_INLINE: dict[str, Any] = {"inline": "always", "error_model": "numpy"}
-_next_stored = njit(**_INLINE)(battery.next_stored)
-_max_charge = njit(**_INLINE)(battery.max_charge)
-_max_discharge = njit(**_INLINE)(battery.max_discharge)
-_floor = njit(**_INLINE)(battery.floor)
+_next_stored = inlined(battery.next_stored)
+_max_charge = inlined(battery.max_charge)
+_max_discharge = inlined(battery.max_discharge)
+_floor = inlined(battery.floor)
 
 
 class Plant(NamedTuple):
@@ -70,7 +69,7 @@ class Hours(NamedTuple):
     """Flexible demand that arrived recently enough to be left waiting at the end of each hour."""
 
 
-@njit(**_INLINE)  # type: ignore[untyped-decorator]
+@inlined
 def _diesel(plant: Plant, rated: float, need: float, from_store: float, to_store: float, on: bool) -> Any:
     """Rated kW that run, and their output. The battery could give `from_store` or take `to_store`, both as AC."""
     unit = max(rated / plant.diesel_units, _TINY)
@@ -81,7 +80,7 @@ def _diesel(plant: Plant, rated: float, need: float, from_store: float, to_store
     return running, min(max(wanted, plant.min_load * running), running)
 
 
-@njit(**_INLINE)  # type: ignore[untyped-decorator]
+@inlined
 def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, running: float) -> Any:
     """The `FLOWS` of one hour, from the levels and the running diesel of the hour before."""
     pv_kw, wind_kw, capacity, converter_kw, diesel_kw = sizes
@@ -129,7 +128,7 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     return served, unserved, diesel, running, charge, discharge, sold, spilt, loss, waiting - caught_up, stored
 
 
-@njit(cache=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@compiled
 def trace(plant: Plant, hours: Hours, sizes: Floats) -> Floats:
     """The `FLOWS` (columns) of one design in every hour."""
     count = len(hours.firm)
@@ -145,7 +144,7 @@ def trace(plant: Plant, hours: Hours, sizes: Floats) -> Floats:
     return flows
 
 
-@njit(cache=True, error_model="numpy", fastmath={"nnan", "nsz", "arcp"})  # type: ignore[untyped-decorator]
+@compiled
 def totals(plant: Plant, hours: Hours, designs: Floats) -> Floats:
     """The year's `TOTALS` (columns) of many designs (rows).
 

@@ -7,12 +7,12 @@ import pandas as pd
 from wattbazaar.assets.arrays import Floats
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import user_kwh
-from wattbazaar.scenarios.equipment import Cells, Engine
+from wattbazaar.scenarios.equipment import Cells, Engine, Panels, Turbine
 from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies.hybrid import HybridStudy
+from wattbazaar.scenarios.studies.hybrid import HybridStudy, PVOption, User, WindOption
 from wattbazaar.scenarios.writing import as_data
 
-_SERIES = "inputs/planned-series.csv"
+_SERIES = "inputs/planned-loads.csv"
 _MOST_FOR_A_YEAR = 500
 """A larger community's scenario runs for four weeks, to keep its tables small."""
 _PRICE_MARGIN = 3.0
@@ -27,21 +27,22 @@ def _keys(option: Section, model: type[Section]) -> dict[str, Any]:
     return option.model_dump(include=set(model.model_fields), exclude_none=True)
 
 
-def _column(columns: dict[str, Floats], name: str, kwh: Floats) -> dict[str, Any]:
-    columns[name] = kwh.round(6)
-    return {"file": _SERIES, "column": name, "unit": "kWh"}
+def _generation(option: PVOption | WindOption, model: type[Section], kw: float) -> dict[str, Any]:
+    if option.output:
+        return as_data(option.output, defaults=False) | {"scale": kw}
+    return _keys(option, model) | {"kw": kw}
 
 
-def _operator(system: System, sizes: Floats, columns: dict[str, Floats]) -> dict[str, Any]:
+def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     """A scenario has one bus, so the converter's losses are folded into PV and battery."""
     study, eta = system.study, system.plant.converter_efficiency
     kw = {name: float(sizes[axis]) for name, axis in AXES.items()}
     operator: dict[str, Any] = {}
-    if kw["pv"]:
-        per_kw = system.hours.pv * (eta if system.plant.pv_on_dc else 1.0)
-        operator["pv"] = _column(columns, "pv_per_kw", per_kw) | {"scale": kw["pv"]}
-    if kw["wind"]:
-        operator["wind"] = _column(columns, "wind_per_kw", system.hours.wind) | {"scale": kw["wind"]}
+    if study.pv and kw["pv"]:
+        operator["pv"] = _generation(study.pv, Panels, kw["pv"])
+        operator["pv"]["scale" if study.pv.output else "derate"] *= eta if system.plant.pv_on_dc else 1.0
+    if study.wind and kw["wind"]:
+        operator["wind"] = _generation(study.wind, Turbine, kw["wind"])
     if study.battery and kw["battery"]:
         cells, power = study.battery, kw["battery"] * study.battery.kw_per_kwh
         operator["battery"] = _keys(cells, Cells) | {"kwh": kw["battery"]}
@@ -66,16 +67,30 @@ def _diesel_cost_per_kwh(study: HybridStudy) -> float:
     return engine.litres_per_kwh * engine.fuel_price + idle / max(engine.min_load, 0.1)
 
 
-def _households(system: System, price: float, columns: dict[str, Floats], label: str) -> list[dict[str, Any]]:
-    households = []
-    for number, user in enumerate(system.study.users, start=1):
-        load = as_data(user.load, defaults=False)
-        if user.weekly_scale is not None:
-            variation = user.load.model_dump(include={"daily_variation", "slot_variation"})
-            load = _column(columns, f"user_{number}", user_kwh(user, system.year.timeline, label)) | variation
-        group = {} if user.count == 1 else {"count": user.count}
-        households.append({"name": user.name, "load": load, "comfort_price": price} | group)
-    return households
+def _own_series(system: System, sizes: Floats, label: str) -> dict[str, Floats]:
+    """The kWh of one user of each kind whose load a scenario cannot state: it has a weekly pattern, or it waits.
+
+    Load that waits is placed in the hours in which the plan serves it.
+    """
+    study, flows = system.study, system.flows(sizes)
+    when_served = (flows["served"] + flows["unserved"] - system.hours.firm).to_numpy().clip(min=0.0)
+    series = {}
+    for user in study.users:
+        share = study.flexibility.share_of(user.category or user.name) * bool(system.hours.may_wait.any())
+        if share or user.weekly_scale:
+            kwh = user_kwh(user, system.year.timeline, label)
+            series[user.name] = (1 - share) * kwh + share * kwh.sum() * when_served / max(when_served.sum(), 1e-12)
+    return series
+
+
+def _household(user: User, price: float, column: str | None) -> dict[str, Any]:
+    load = as_data(user.load, defaults=False)
+    if column is not None:
+        load = {"file": _SERIES, "column": column, "unit": "kWh", "cumulative": False, "reuse": True}
+        load |= user.load.model_dump(include={"daily_variation", "slot_variation"})
+    return {"name": user.name, "load": load, "comfort_price": price} | (
+        {} if user.count == 1 else {"count": user.count}
+    )
 
 
 def build_scenario(
@@ -83,9 +98,10 @@ def build_scenario(
 ) -> tuple[dict[str, Any] | None, dict[str, pd.DataFrame]]:
     """The scenario's data and the table it reads; nothing where nothing is built."""
     study, timeline = system.study, system.year.timeline
-    columns: dict[str, Floats] = {}
-    if not (operator := _operator(system, sizes, columns)):
+    if not (operator := _operator(system, sizes)):
         return None, {}
+    series = _own_series(system, sizes, label)
+    columns = {name: f"user_{number}" for number, name in enumerate(series, start=1)}
     tariff = round(lcoe, 6) if lcoe > 0 else 0.0
     dearest = max(tariff, _diesel_cost_per_kwh(study), study.export.price if study.export else 0.0) or 1.0
     price = min(round(_PRICE_MARGIN * dearest, 6), 5e5)
@@ -95,10 +111,13 @@ def build_scenario(
     scenario: dict[str, Any] = study.model_dump(include={"name", "currency", "seed"}) | {
         "description": f"The community of the study {study.name}, with its planned plant.",
         "time": {"start": timeline.start, "days": scenario_days(system), "timezone": study.timezone},
-        "households": _households(system, price, columns, label),
+        "households": [_household(user, price, columns.get(user.name)) for user in study.users],
         "operators": [{"name": name, "tariff": tariff, "fixed_cost_per_day": max(fixed_cost_per_day, 0.0)} | operator],
     }
     if study.export:
         scenario["grid"] = {"import_price": price, "import_kw": 0.0, "export_price": study.export.price}
         scenario["grid"] |= {} if study.export.kw is None else {"export_kw": study.export.kw}
-    return scenario, {_SERIES: pd.DataFrame({"time": timeline.stamps} | columns)} if columns else {}
+    if study.site:
+        scenario["site"] = as_data(study.site, defaults=False)
+    table = pd.DataFrame({"time": timeline.stamps} | {columns[name]: kwh.round(7) for name, kwh in series.items()})
+    return scenario, {_SERIES: table} if series else {}

@@ -15,6 +15,7 @@ from wattbazaar.scenarios.studies.hybrid import HybridStudy
 
 _WIDENINGS = 3
 _WIDER = 4.0
+_SAME_COST = 1e-6
 _LARGEST = 1e6
 """What a scenario accepts for one participant."""
 
@@ -61,7 +62,13 @@ def _search(system: System, box: Box, known: Sequence[Floats]) -> Sized:
     found, history = swarm(system.evaluate, box, settings.particles, settings.iterations, rng)
     if known:
         found = min(found, best_of(system.evaluate, box.snap(np.array(known))))
-    return Sized(system, box, refine(system.evaluate, box, found, 0.02), history)
+    return Sized(system, box, _without_crumbs(system, box, refine(system.evaluate, box, found, 0.02)), history)
+
+
+def _without_crumbs(system: System, box: Box, found: Found) -> Found:
+    """The design less any component so small that leaving it out costs nothing."""
+    tidy = best_of(system.evaluate, np.where(found.sizes < 1e-4 * box.high, box.low, found.sizes)[np.newaxis])
+    return tidy if tidy.excess <= found.excess and tidy.cost <= found.cost + _SAME_COST * abs(found.cost) else found
 
 
 def size(system: System, label: str, known: Sequence[Floats] = ()) -> Sized:
@@ -77,7 +84,7 @@ def size(system: System, label: str, known: Sequence[Floats] = ()) -> Sized:
         sized = _search(system, _ranges(system, widening, known), tried)
         found = sized.found
         cramped = guessed & ((found.sizes >= 0.98 * sized.box.high) | (found.excess > 0))
-        if previous and not previous.found.excess and previous.found.cost - found.cost <= 1e-6 * abs(found.cost):
+        if previous and not previous.found.excess and previous.found.cost - found.cost <= _SAME_COST * abs(found.cost):
             return previous
         if not cramped.any():
             return sized
@@ -103,8 +110,11 @@ def systems(study: HybridStudy, year: Year) -> list[System]:
 
 
 def cheapest(results: Sequence[Sized]) -> Sized:
-    return min(results, key=lambda result: result.found)
+    """The best of the rules' designs. Where the rule makes no difference, the first listed is named."""
+    best = min(result.found for result in results)
+    near = best.cost + _SAME_COST * abs(best.cost)
+    return next(each for each in results if each.found.excess == best.excess and each.found.cost <= near)
 
 
 def improved(sized: Sized, other: Found) -> Sized:
-    return replace(sized, found=min(sized.found, other))
+    return replace(sized, found=_without_crumbs(sized.system, sized.box, min(sized.found, other)))

@@ -95,13 +95,16 @@ class System:
         return np.atleast_1d(self.wear(name, totals) / np.maximum(designs[..., AXES[name]], 1e-12))
 
     def evaluate(self, designs: Floats) -> tuple[Floats, Floats]:
-        """Each design's net present cost, and by what share of demand its shortage exceeds the limit."""
+        """Each design's net present cost, and by what share of demand its shortage or diesel exceeds the limit."""
         totals = self.totals(designs)
         cost = self.annuity * sum(self.running_costs(totals).values())
         for name, component in self.study.components.items():
             later = costs.later_cost(component, self.study.economics, self.use(name, designs, totals))
             cost = cost + designs[:, AXES[name]] * (self.first_cost(name) + later)
-        over = totals["unserved"] / self.demand_kwh - self.study.dispatch.max_shortage
+        limits, served = self.study.dispatch, self.demand_kwh - totals["unserved"]
+        over = (totals["unserved"] / self.demand_kwh - limits.max_shortage).clip(min=0.0)
+        if limits.min_renewable_share:
+            over += (totals["diesel"] - (1 - limits.min_renewable_share) * served).clip(min=0.0) / self.demand_kwh
         return np.asarray(cost), np.where(over > _ROUNDING, over, 0.0)
 
     def cash_flow(self, sizes: Floats, totals: Any) -> pd.DataFrame:

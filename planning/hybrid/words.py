@@ -58,26 +58,36 @@ def _binding(best: Sized, fixed_too: bool) -> list[str]:
     return reached
 
 
-def no_solution(best: Sized) -> str:
-    system = best.system
+def _broken(best: Sized) -> tuple[str, str]:
+    """The limits that the design breaks, and what it does instead."""
+    system, limits = best.system, best.system.study.dispatch
+    figures, keys, facts = system.figures(best.found.sizes), [], []
     unserved = system.flows(best.found.sizes)["unserved"].to_numpy()
-    short = np.flatnonzero(unserved > 1e-9 * system.demand_kwh / len(unserved))
-    limits = _binding(best, fixed_too=True)
-    missing = [f"[{name}]" for name in ("battery", "diesel") if name not in system.study.components]
-    cures = [f"raise {' or '.join(limits)}"] * bool(limits) + [f"add {' or '.join(missing)}"] * bool(missing)
-    return (
-        f"no design meets dispatch.max_shortage = {system.study.dispatch.max_shortage:g}. The best found leaves "
-        f"{unserved.sum() / system.demand_kwh:.3%} of demand unserved, in {len(short):,} hours, the first at "
-        f"{system.year.timeline.times[short[0]]:%Y-%m-%d %H:%M}; {', or '.join([*cures, 'allow that shortage'])}"
-    )
+    if unserved.sum() > (limits.max_shortage + 1e-10) * system.demand_kwh:
+        short = np.flatnonzero(unserved > 1e-10 * system.demand_kwh / len(unserved))
+        keys.append(f"dispatch.max_shortage = {limits.max_shortage:g}")
+        facts.append(
+            f"leaves {100 * figures['shortage']:.3g}% of demand unserved, in {len(short):,} hours, the first at "
+            f"{system.year.timeline.times[short[0]]:%Y-%m-%d %H:%M}"
+        )
+    if figures["renewable_share"] < limits.min_renewable_share or not keys:
+        keys.append(f"dispatch.min_renewable_share = {limits.min_renewable_share:g}")
+        facts.append(f"is {figures['renewable_share']:.1%} renewable")
+    return " and ".join(keys), " and ".join(facts)
+
+
+def no_solution(best: Sized) -> str:
+    keys, facts = _broken(best)
+    sizes = _binding(best, fixed_too=True)
+    missing = [f"[{name}]" for name in ("pv", "battery", "diesel") if name not in best.system.study.components]
+    cures = [f"raise {' or '.join(sizes)}"] * bool(sizes) + [f"add {' or '.join(missing)}"] * bool(missing)
+    return f"no design meets {keys}. The best found {facts}; {', or '.join([*cures, 'ease that limit'])}"
 
 
 def notes(best: Sized, design: Design) -> list[str]:
     study, details, said = best.system.study, design.details, []
     if best.found.excess:
-        said.append(
-            f"This design leaves {details['shortage']:.2%} of demand unserved, more than dispatch.max_shortage."
-        )
+        said.append("This design does not meet {}: it {}.".format(*_broken(best)))
     if reached := _binding(best, fixed_too=False):
         said.append(f"The design is at its limit {_listed(reached)}; a higher one may be cheaper.")
     if details["sold_kwh"] > 0:
@@ -92,6 +102,8 @@ def notes(best: Sized, design: Design) -> list[str]:
         )
     elif design.status == "feasible" and study.search.bound:
         said.append("No lower bound was proved: it is not finite, or needs a longer solver.time_limit_seconds.")
+    if design.scenario and best.system.hours.may_wait.any():
+        said.append("In the scenario, load that may wait is fixed in the hours in which this plan serves it.")
     if study.site and study.site.weather is None and any(each and not each.output for each in (study.pv, study.wind)):
         said.append("The weather is one synthetic year. Before building, use recorded weather or try other seeds.")
     return said

@@ -37,7 +37,7 @@ class Year:
 
     def hours(self, flexibility: Flexibility) -> Hours:
         """The year with its demand split into what must be served at once and what may wait (Gelchu, eq. 1)."""
-        shares = [1.0 if name in flexibility.categories else flexibility.share for name in self.demand_kwh]
+        shares = [flexibility.share_of(name) for name in self.demand_kwh]
         flexible = np.array(shares) @ np.array(list(self.demand_kwh.values()))
         may_wait = np.zeros(len(flexible))
         for age in range(flexibility.max_wait_hours):

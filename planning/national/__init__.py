@@ -11,9 +11,9 @@ from wattbazaar.planning.national.search import cost_curves, least_cost_mw
 from wattbazaar.scenarios.studies.national import BEST_CASE, Case, NationalStudy
 
 GRID_LINES = """[grid]
-import_price = { file = "grid.csv", column = "import_price" }
-co2_kg_per_kwh = { file = "grid.csv", column = "co2_kg_per_kwh" }
-availability = { file = "grid.csv", column = "availability" }
+import_price = { file = "grid.csv", column = "import_price", reuse = true }
+co2_kg_per_kwh = { file = "grid.csv", column = "co2_kg_per_kwh", reuse = true }
+availability = { file = "grid.csv", column = "availability", reuse = true }
 """
 
 
@@ -42,7 +42,7 @@ def plan(study: NationalStudy, context: Context) -> Design:
         "hours": _hours(country, chosen),
         "grid": village_grid(country, village),
     }
-    details |= {"case": chosen.name, "village_case": village.name, "grid_lines": GRID_LINES, "year": study.year}
+    details |= {"case": chosen.name, "village_case": village.name, "grid_lines": GRID_LINES}
     return Design(
         status="feasible" if search else "evaluated",
         gap=None,
@@ -120,10 +120,13 @@ def _notes(study: NationalStudy, ours: dict[str, Any], details: dict[str, Any]) 
     for name, most in study.search.max_mw.items() if study.search else ():
         if details["best_mw"][name] >= 0.999 * most:
             notes.append(f"The plan is at its limit search.max_mw.{name} = {most:g}; a higher one may be cheaper.")
+    for plant in study.plants:
+        if plant.reinforcement and (times := plant.reinforcement.multiplier) != 1:
+            notes.append(f"Grid reinforcement for {plant.name} is counted at {times:g} times its cost curve.")
     if any(site.weather is None for plant in study.plants for site in plant.sites):
         notes.append("The weather is one synthetic year, drawn independently for each site.")
     notes.append(
-        f"grid.csv has the hourly price, CO2 and chance of supply of '{details['village_case']}' in {study.year}; "
+        f"grid.csv has the hourly price, CO2 and chance of supply of '{details['village_case']}'; "
         "the report shows the lines that make it a village's [grid]."
     )
     return notes

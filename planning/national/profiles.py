@@ -27,20 +27,25 @@ def _day_shapes(demand: Demand, timeline: Timeline) -> Floats:
     return np.asarray(shapes[timeline.month - 1, day_off.astype(np.int64), timeline.slot_of_day])
 
 
+def _with_monthly_means(shape: Floats, means: Floats, timeline: Timeline) -> Floats:
+    """`shape` times a trend that runs straight from mid-month to mid-month and gives every month its mean."""
+    month, hour = timeline.month - 1, np.arange(timeline.slots)
+    lengths, levels = np.bincount(month), means
+    middles = np.bincount(month, hour) / lengths
+    for _ in range(_TREND_PASSES):
+        series = shape * np.interp(hour, middles, levels, period=timeline.slots)
+        reached = np.bincount(month, series) / lengths
+        correction = np.divide(means, reached, out=np.ones(12), where=reached > 0)
+        levels = levels * correction
+    return np.asarray(series * correction[month])
+
+
 def demand_mw(demand: Demand, timeline: Timeline, label: str) -> Floats:
-    """Day shapes laid on the calendar, times a trend that has no steps and meets every month's total."""
+    """The record, or day shapes laid on the calendar and brought to every month's total."""
     if demand.recorded:
         return np.asarray(read_energy(demand.recorded, timeline, f"{label}: demand.recorded").values.sum(axis=1) / 1e6)
-    month, hour = timeline.month - 1, np.arange(timeline.slots)
-    lengths = np.bincount(month)
-    target_mwh = np.array(demand.monthly_mw) * lengths if demand.monthly_mw else np.array(demand.monthly_gwh) * 1000
-    shape, middles = _day_shapes(demand, timeline), np.bincount(month, hour) / lengths
-    levels = target_mwh / lengths
-    for _ in range(_TREND_PASSES):
-        load = shape * np.interp(hour, middles, levels, period=timeline.slots)
-        correction = target_mwh / np.bincount(month, load).clip(min=1e-300)
-        levels = levels * correction
-    return np.asarray(load * correction[month])
+    means = demand.monthly_mw or np.array(demand.monthly_gwh) * 1000 / np.bincount(timeline.month - 1)
+    return _with_monthly_means(_day_shapes(demand, timeline), np.array(means, dtype=np.float64), timeline)
 
 
 def _scaled(output: Floats, mean: float, place: str) -> Floats:
@@ -75,6 +80,7 @@ def output_per_mw(plant: Plant, timeline: Timeline, seed: int, label: str) -> Fl
     else:
         output = _from_weather(plant, timeline, seed, place) if plant.sites else np.ones(timeline.slots)
     if isinstance(factor, list):
+        output = _with_monthly_means(output, np.array(factor), timeline)
         for hours, mean in zip(timeline.periods("month"), factor, strict=True):
             output[hours] = _scaled(output[hours], mean, f"{place}.capacity_factor")
     elif factor is not None:

@@ -12,12 +12,10 @@ from wattbazaar.scenarios.progress import Progress, silent
 from wattbazaar.scenarios.studies.national import CapacitySearch, Case
 
 
-def _cost_at(
-    country: Country, case: Case, limits: dict[str, float], left_out: str | None
-) -> Callable[[Sequence[float]], float]:
+def _cost_at(country: Country, case: Case, limits: dict[str, float]) -> Callable[[Sequence[float]], float]:
     def cost(shares: Sequence[float]) -> float:
         mw = {name: share * most for (name, most), share in zip(limits.items(), shares, strict=True)}
-        return sum(cost for item, cost in country.costs(with_capacities(case, mw)).items() if item != left_out)
+        return sum(country.costs(with_capacities(case, mw)).values())
 
     return cost
 
@@ -28,10 +26,9 @@ def least_cost_mw(
     limits: dict[str, float],
     steps: int,
     progress: Progress = silent,
-    left_out: str | None = None,
 ) -> dict[str, float]:
-    """Try an even grid, then descend from its best point. `left_out` is an item of cost to ignore."""
-    cost = _cost_at(country, case, limits, left_out)
+    """Try an even grid, then descend from its best point."""
+    cost = _cost_at(country, case, limits)
     grid = list(product(np.linspace(0.0, 1.0, steps + 1), repeat=len(limits)))
     costs = []
     for done, shares in enumerate(grid):

@@ -24,7 +24,7 @@ def status_words(plan: PlanResult) -> tuple[str, str]:
 def opening(plan: PlanResult) -> Section:
     summary = plan.summary
     cards = [
-        Card(name.replace("_", " ").capitalize(), number(value), summary["units"][name])
+        Card(name.replace("_", " ").capitalize().replace("Lcoe", "LCOE"), number(value), summary["units"][name])
         for name, value in plan.objectives.items()
     ]
     if summary["public_cost"]:

@@ -35,9 +35,9 @@ def sections(plan: PlanResult) -> list[Section]:
 def _readable(table: pd.DataFrame, money: str, lead: list[str]) -> pd.DataFrame:
     """The columns of a table of designs that a reader wants, with their units."""
     headings = {
-        "dispatch": "Dispatch", "pv_kw": "PV (kW)", "wind_kw": "Wind (kW)", "battery_kwh": "Battery (kWh)",
-        "converter_kw": "Converter (kW)", "diesel_kw": "Diesel (kW)", "npc": f"NPC ({money})",
-        "lcoe": f"LCOE ({money}/kWh)", "saving": "Saving (%)", "shortage": "Unserved (%)",
+        "npc": f"NPC ({money})", "lcoe": f"LCOE ({money}/kWh)", "saving": "Saving (%)", "pv_kw": "PV (kW)",
+        "wind_kw": "Wind (kW)", "battery_kwh": "Battery (kWh)", "converter_kw": "Converter (kW)",
+        "diesel_kw": "Diesel (kW)", "dispatch": "Dispatch", "shortage": "Unserved (%)",
         "renewable_share": "Renewable (%)", "co2_kg": "CO2 (kg a year)",
     }  # fmt: skip
     table = table.assign(
@@ -46,9 +46,11 @@ def _readable(table: pd.DataFrame, money: str, lead: list[str]) -> pd.DataFrame:
     if "dispatch" in table and table["dispatch"].nunique() == 1:
         del headings["dispatch"]
     if not table["meets_limit"].all():
-        headings = {"meets_limit": "Meets the shortage limit"} | headings
+        headings = {"meets_limit": "Meets the limits"} | headings
     shown = table[lead + [key for key in headings if key in table]]
-    return shown.rename(columns=headings | {key: key.capitalize() for key in lead if "." not in key})
+    return shown.rename(
+        columns=headings | {key: key.replace(".", ". ") if "." in key else key.capitalize() for key in lead}
+    )
 
 
 def _plant(plan: PlanResult) -> Section:
@@ -132,7 +134,7 @@ def _money(plan: PlanResult) -> Section:
             "Payments are below the axis, and receipts above.",
             figure.update_layout(barmode="relative"),
             f"Their present values, at a real discount rate of {plan.details['real_discount_rate']:.2%}:",
-            table.rename_axis("Component").reset_index(),
+            table.round().rename_axis("Component").reset_index(),
         ],
     )
 
@@ -169,7 +171,7 @@ def _grid_extension(plan: PlanResult) -> Section:
     verdict = (
         f"The two cost the same at {number(even)} km."
         if even > 0
-        else f"The plant's energy costs less than the grid's {line['price']:g} {money}/kWh, with no line to pay for."
+        else f"The plant's energy costs less than the grid's {line['price']:g} {money}/kWh, so no line pays."
     )
     return Section("Or extend the grid?", [verdict, figure.update_yaxes(rangemode="tozero")])
 

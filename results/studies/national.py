@@ -140,7 +140,7 @@ def _village(plan: PlanResult) -> Section:
             f"The grid of '{details['village_case']}', hour by hour:",
             cards,
             figure,
-            f"To run a village on it, copy grid.csv beside a scenario set in {details['year']}, and paste in:",
+            "To run a village on it, copy grid.csv beside its scenario, and paste in:",
             Markup("<pre>{}</pre>").format(details["grid_lines"]),
         ],
     )

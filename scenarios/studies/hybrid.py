@@ -177,6 +177,9 @@ class Flexibility(Section):
     max_wait_hours: Annotated[int, Field(ge=0, le=168)] = 24
     """The longest wait."""
 
+    def share_of(self, category: str) -> float:
+        return 1.0 if category in self.categories else self.share
+
 
 class Uncertainty(Section):
     """Random variation drawn for each hour, as a standard deviation relative to that hour's mean."""
@@ -208,6 +211,8 @@ class Dispatch(Section):
     """Under cycle charging, a running diesel stays on until the battery holds this share of its capacity."""
     max_shortage: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The capacity shortage allowed: the share of a year's demand that may go unserved."""
+    min_renewable_share: Share = 0.0
+    """The least share of the energy served that does not come from diesel."""
 
     @model_validator(mode="after")
     def _setpoint_applies(self) -> Self:
