@@ -31,7 +31,7 @@ def plan(study: FeederStudy, context: Context) -> Design:
     solution = uncertainty.design(case, days, study.uncertainty.method)
     design = _describe(solution)
     if unseen is not None:
-        design.tables["unseen"] = uncertainty.compare(solution, unseen, context.progress)
+        design.tables["unseen"] = uncertainty.compare(case, solution, unseen, context.progress)
         design.details["uncertainty"]["unseen_days"] = len(unseen.names)
     if days.hours == 24:
         design.scenario, design.scenario_inputs = as_scenario(solution.model)

@@ -103,7 +103,7 @@ class Decisions:
             self.made[name] = cp.Constant(np.full(shape, float(low)))
         else:
             self.made[name] = cp.Variable(shape, integer=whole, bounds=[low, high])
-        if whole:
+        if whole and low != high:
             self.whole.add(name)
         return self.made[name]
 

@@ -108,7 +108,7 @@ def _size(study: FeederStudy, tree: Tree, days: DaySet, candidates: list[list[Wi
     least = (tree.paths.T @ np.array([drops[owner == line].min() for line in range(len(candidates))]))[served]
     if least.max() > 1 - lowest**2:
         raise CheckError(
-            f"{label}: even with the thickest conductors, the voltage at bus {tree.buses[served[least.argmax()]]} drops "
+            f"{label}: with the thickest conductors, the voltage at bus {tree.buses[served[least.argmax()]]} drops "
             f"by {1 - math.sqrt(max(1 - least.max(), 0)):.1%}, more than network.design_drop; "
             "raise that or network.kv, or move network.source nearer"
         )

@@ -6,7 +6,6 @@ numbers with the cones replaced by planes that touch them at the designs so far,
 
 import time
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -18,10 +17,15 @@ from wattbazaar.planning.solving import Outcome, solve
 
 # An interior-point solver loses its accuracy beside a penalty a million times the price of energy.
 _PENALTY_RATIO = 1e3
+_MOST_MASTERS = 40
 
 
 def lower_bound(outcome: Outcome) -> float:
     return -np.inf if outcome.gap is None else outcome.value - outcome.gap * abs(outcome.value)
+
+
+def gap_to(bound: float, value: float) -> float | None:
+    return max(value - bound, 0.0) / max(abs(value), 1e-9) if np.isfinite(value - bound) else None
 
 
 def solve_held(task: Task, learnt: Learnt, held: dict[str, Floats]) -> tuple[Model, Outcome]:
@@ -48,37 +52,36 @@ def solve_cone(task: Task, learnt: Learnt, start: Model) -> tuple[Model, Outcome
     """Search from the whole numbers of `start`, a solved linear model."""
     limits, began = task.case.study.solver, time.monotonic()
     held = start.decisions.values(only_whole=True)
-    best = model, outcome = solve_held(task, learnt, held)
-    if all(start.decisions.made[name].is_constant() for name in held):
-        return best
+    if held.keys() <= task.held.keys():
+        return solve_held(task, learnt, held)
+    best, master, bound, timed_out = (start, Outcome("unsolved")), None, -np.inf, False
     points: list[Any] = []
-    bound, tried = -np.inf, [held]
-    while True:
+    designs: set[bytes] = set()
+    for _ in range(_MOST_MASTERS):
+        key = b"".join(value.astype(np.int64).tobytes() for value in held.values())
+        if key in designs:
+            # Its planes are in the master already, so what is left of the gap is the solvers' tolerance.
+            break
+        model, outcome = solve_held(task, learnt, held)
         if outcome.found:
-            assert model.flow is not None
-            points.append(model.flow.touching())
-            best = best if best[1].found and best[1].value <= outcome.value else (model, outcome)
-        gap = max(best[1].value - bound, 0.0) / max(abs(best[1].value), 1e-9) if best[1].found else np.inf
+            designs.add(key)
+            best = best if best[1].value <= outcome.value else (model, outcome)
+        if (touched := model if outcome.found else master) and touched.flow:
+            points.append(touched.flow.touching())
         left = limits.time_limit_seconds - (time.monotonic() - began)
-        if gap <= limits.gap or left <= 0:
+        if timed_out := left <= 0:
             break
         master = Model(task, learnt, True)
         assert master.flow is not None
         problem = master.problem([*master.flow.constraints, *map(master.flow.tangent, points)])
         result = solve(problem, limits, time_limit=left, mip_rel_gap=limits.gap / 2)
-        if not result.found:
-            if not best[1].found:
-                return master, result
+        if not result.found and not best[1].found:
+            return master, result
+        bound, timed_out = max(bound, lower_bound(result)), result.status in ("time_limit", "unsolved")
+        gap = gap_to(bound, best[1].value)
+        if not result.found or (gap is not None and gap <= limits.gap):
             break
-        bound, held = max(bound, lower_bound(result)), master.decisions.values(only_whole=True)
-        if any(all(np.array_equal(held[name], earlier[name]) for name in held) for earlier in tried):
-            outcome = Outcome("unsolved")
-        else:
-            tried.append(held)
-            model, outcome = solve_held(task, learnt, held)
-        if not outcome.found:
-            points.append(master.flow.touching())
+        held = master.decisions.values(only_whole=True)
     if not best[1].found:
-        return best[0], Outcome("unsolved")
-    proven = gap <= limits.gap
-    return best[0], replace(best[1], status="optimal" if proven else "time_limit", gap=gap if gap < np.inf else None)
+        return best
+    return best[0], Outcome("time_limit" if timed_out else "optimal", best[1].value, gap_to(bound, best[1].value))

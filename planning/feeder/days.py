@@ -108,11 +108,14 @@ def read_days(study: FeederStudy, label: str) -> DaySet:
         names = [str(timeline.start + dt.timedelta(days=day)) for day in range(timeline.days)]
         loads = [_by_clock(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]
         outputs = [_by_clock(_year_output_kw(study, units, timeline, label), timeline) for units in renewables]
-    reactive = [
-        kw * np.tan(np.arccos(load.power_factor)) if load.days_kvar is None else np.array(load.days_kvar) * load.scale
-        for load, kw in zip(study.loads, loads, strict=True)
-    ]
-    index = {load.name: number for number, load in enumerate(study.loads)}
+    index, rows = {load.name: number for number, load in enumerate(study.loads)}, _load_rows(study)
+    real, reactive = [loads[index[name]] for name, _ in rows], []
+    for (name, own_factor), kw in zip(rows, real, strict=True):
+        load = study.loads[index[name]]
+        if own_factor is None and load.days_kvar is not None:
+            reactive.append(np.array(load.days_kvar) * load.scale)
+        else:
+            reactive.append(kw * np.tan(np.arccos(own_factor or load.power_factor)))
     scale = [np.ones(hours) * bus.scale * (bus.load is not None) for bus in study.buses]
     reactive_scale = [
         own if bus.reactive_scale is None else np.ones(hours) * bus.reactive_scale
@@ -121,16 +124,22 @@ def read_days(study: FeederStudy, label: str) -> DaySet:
     days = DaySet(
         names,
         weight,
-        np.stack(loads, axis=1),
+        np.stack(real, axis=1),
         np.stack(reactive, axis=1),
         np.stack(outputs, axis=1) if outputs else np.zeros((len(names), 0, hours)),
-        np.array([index.get(bus.load or "", 0) for bus in study.buses]),
+        np.array([rows.get((bus.load or "", bus.power_factor), 0) for bus in study.buses]),
         np.array(scale),
         np.array(reactive_scale),
     )
     if days.demand_kw().max() <= 0:
         raise InputError(f"{label}: no bus has any demand; check [[loads]] and the buses' scale")
     return days
+
+
+def _load_rows(study: FeederStudy) -> dict[tuple[str, float | None], int]:
+    """A row for each load, and for each power factor that a bus gives it."""
+    pairs = dict.fromkeys((bus.load, bus.power_factor) for bus in study.buses if bus.load is not None)
+    return {pair: row for row, pair in enumerate(pairs)}
 
 
 def _by_clock(values: Floats, timeline: Timeline) -> Floats:

@@ -69,6 +69,7 @@ def after_fault(
                 share * normal.load_kw[:, then],
                 share * normal.load_kvar[:, then],
                 share * normal.shed_kw[then] if shed_counts else cp.Constant(np.zeros(moments)),
+                normal.plant_kva,
             )
         )
     for block in blocks:

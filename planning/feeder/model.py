@@ -88,6 +88,9 @@ class Model:
         days = self.task.days
         sources: list[Any] = [*self.blocks, self.grid] if self.grid else self.blocks
         load_kw = days.bus_kw()
+        plant_kva = np.zeros(len(load_kw))
+        for block in self.blocks:
+            plant_kva[block.bus] += block.most * np.hypot(block.unit_kw.max(), np.abs(block.units.kvar_range).max())
         return State(
             "normal",
             [block.bus for block in self.blocks] + [self.task.case.tree.source] * (self.grid is not None),
@@ -96,6 +99,7 @@ class Model:
             load_kw,
             days.bus_kvar(),
             cp.Variable(days.moments, bounds=[np.zeros(days.moments), load_kw.sum(axis=0)]),
+            plant_kva,
             may_choose_shedding=True,
         )
 

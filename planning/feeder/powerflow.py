@@ -34,6 +34,8 @@ class State:
     load_kvar: Floats
     shed_kw: Any
     """Over all buses."""
+    plant_kva: Floats
+    """The most that the plant at each bus could give or take."""
     may_choose_shedding: bool = False
     _shed_by_bus: tuple[Ints, Any] | None = field(default=None, repr=False)
 
@@ -120,16 +122,19 @@ class BranchFlow:
             arriving_kw, arriving_kvar = self.kw - _by_row(self.r) @ squared, self.kvar - _by_row(x) @ squared
             drop = drop - _by_row(self.r**2 + x**2) @ squared
             drawn_kvar = drawn_kvar - self._shunts(case, taken, (near + far).T / 2)
-        self.balances = [
+        self.constraints += [
             far[lines].T @ arriving_kw - near[lines].T @ self.kw == drawn_kw,
             far[lines].T @ arriving_kvar - near[lines].T @ self.kvar == drawn_kvar,
         ]
         self.constraints += [
-            *self.balances,
             (near - far) @ self.voltage == of_line @ drop,
             self.voltage[tree.source] == 1,
         ]
-        self.constraints += self._ratings(case, state, taken, settled)
+        spans = self._spans(case, state, moments)
+        reach = np.hypot(*(np.maximum(-least, most) for least, most in spans))
+        self.constraints += self._ratings(case, reach)
+        if not settled:
+            self.constraints += self._only_if_taken(case, taken, spans, reach)
 
     def _shunts(self, case: Case, taken: Any, halves: Any) -> Any:
         """Half of each line's shunt stands at either end. What an open choice would add is taken at nominal voltage."""
@@ -138,26 +143,42 @@ class BranchFlow:
         more = halves @ selector(case.line_of, len(first)).T @ cp.multiply(case.b - case.b[first][case.line_of], taken)
         return made + more[:, None] @ np.ones((1, self.kw.shape[1]))
 
-    def _ratings(self, case: Case, state: State, taken: Any, settled: bool) -> list[Any]:
-        """Thermal limits, for the wires that could reach them or that might not be built."""
-        beyond = np.hypot(state.load_kw, state.load_kvar).max(axis=1)
-        for _, units in case.study.plant():
-            rating = max(units.kw * 1.5, *map(abs, units.kvar_range)) * 2**0.5
-            beyond[case.bus_of(units)] += rating * (units.existing + units.max_units)
-        lowest = case.study.network.min_voltage_pu**2
-        reach = ((case.tree.paths @ beyond + case.b.sum()) / lowest / _APOTHEM)[self.lines]
+    def _ratings(self, case: Case, reach: Floats) -> list[Any]:
+        """Thermal limits, for the wires that could reach them."""
         limit = case.of_wires("limit_kva")[self.wires]
-        rows = np.flatnonzero((limit < reach) | (np.isin(self.wires, case.optional) & (not settled)))
+        rows = np.flatnonzero(limit * _APOTHEM < reach.max(axis=1))
         if not len(rows):
             return []
-        kva, across = np.minimum(limit, reach)[rows], np.ones((1, self.kw.shape[1]))
-        built = taken[self.wires[rows]][:, None] @ across
-        kw, kvar = cp.Variable(built.shape), cp.Variable(built.shape)
+        kw, kvar = (cp.Variable((len(rows), reach.shape[1])) for _ in range(2))
         rules = [kw >= self.kw[rows], kw >= -self.kw[rows], kvar >= self.kvar[rows], kvar >= -self.kvar[rows]]
-        rules += [np.cos(a) * kw + np.sin(a) * kvar <= _by_row(kva * _APOTHEM) @ built for a in _FACES]
-        if self.current is not None and not settled:
-            rules.append(self.current[rows] <= _by_row((kva / self.base[rows]) ** 2 / lowest) @ built)
+        most = limit[rows, None] * np.full(kw.shape, _APOTHEM)
+        return rules + [np.cos(angle) * kw + np.sin(angle) * kvar <= most for angle in _FACES]
+
+    def _only_if_taken(self, case: Case, taken: Any, spans: list[tuple[Floats, Floats]], reach: Floats) -> list[Any]:
+        """A wire that is not taken carries nothing. The closer the spans, the shorter the search."""
+        rows, rules = case.optional, []
+        built = taken[rows][:, None] @ np.ones((1, reach.shape[1]))
+        limit = case.of_wires("limit_kva")[rows, None]
+        for flow, (least, most) in zip((self.kw, self.kvar), spans, strict=True):
+            rules.append(flow[rows] >= cp.multiply(np.maximum(least[rows], -limit), built))
+            rules.append(flow[rows] <= cp.multiply(np.minimum(most[rows], limit), built))
+        if self.current is not None:
+            squared = (reach[rows] / self.base[rows, None] / case.study.network.min_voltage_pu) ** 2
+            rules.append(self.current[rows] <= cp.multiply(squared, built))
         return rules
+
+    def _spans(self, case: Case, state: State, moments: Ints) -> list[tuple[Floats, Floats]]:
+        """The least and most kW, then kvar, that could flow in each wire, from the load and plant beyond it."""
+        network, paths = case.study.network, case.tree.paths[self.lines]
+        kw, kvar, plant = state.load_kw[:, moments], state.load_kvar[:, moments], state.plant_kva[:, None]
+        lost = np.zeros(1)
+        if self.current is not None:
+            apparent = paths @ (np.hypot(kw, kvar) + plant)
+            lost = apparent * (network.max_voltage_pu / network.min_voltage_pu - 1) + 2 * case.b.sum()
+        return [
+            (paths @ (np.minimum(load, 0) - plant) - lost, paths @ (np.maximum(load, 0) + plant) + lost)
+            for load in (kw, kvar)
+        ]
 
     def _scaled(self) -> tuple[Any, Any]:
         return _by_row(1 / self.base) @ self.kw, _by_row(1 / self.base) @ self.kvar

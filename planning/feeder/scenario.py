@@ -71,7 +71,7 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         "time": {"start": timeline.start, "days": len(series.order)}
         if given
         else {"start": timeline.start, "days": timeline.days, "timezone": timeline.timezone},
-        "zones": [_keys_of(bus, Zone) for bus in study.buses],
+        "zones": _zones(model),
         "households": households,
         "operators": _operators(model, series if given else None, {home["name"] for home in households}),
         **_feeder(model),
@@ -83,13 +83,28 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     return scenario, series.files(timeline.start)
 
 
+def _zones(model: Model) -> list[dict[str, Any]]:
+    """The source comes first, where a scenario's feeder is fed. Each bus has the power factor of its year's demand."""
+    case, zones = model.task.case, []
+    kwh, kvarh = (model.yearly(load.T) for load in (model.normal.load_kw, model.normal.load_kvar))
+    for number in [case.tree.source, *np.sort(case.tree.far)]:
+        zones.append(_keys_of(case.study.buses[number], Zone))
+        zones[-1].pop("power_factor", None)
+        if case.wires and kwh[number] > 0:
+            zones[-1]["power_factor"] = max(round(float(kwh[number] / np.hypot(kwh[number], kvarh[number])), 4), 0.1)
+    return zones
+
+
 def _feeder(model: Model) -> dict[str, Any]:
     case, lines = model.task.case, []
-    for near, far, number in zip(case.tree.near, case.tree.far, model.wires, strict=True):
+    tree, network = case.tree, case.study.network
+    for near, far, km, number in zip(tree.near, tree.far, tree.km.tolist(), model.wires, strict=True):
         wire = case.wires[number]
-        limit = {"limit_kw": round(wire.limit_kva, 3)} if wire.limit_kva <= 1e6 else {}
-        lines.append({"from": case.tree.buses[near], "to": case.tree.buses[far]} | limit)
-    return {"lines": lines}
+        line = {"from": tree.buses[near], "to": tree.buses[far], "r_ohm": wire.r_ohm, "x_ohm": wire.x_ohm}
+        line |= {"limit_kw": round(wire.limit_kva, 3)} if wire.limit_kva <= 1e6 else {}
+        lines.append(line if np.isnan(km) else line | {"km": round(km, 6)})
+    keys = network.model_dump(include={"kv", "phases", "min_voltage_pu", "max_voltage_pu"})
+    return {"lines": lines, "network": keys | {"power_factor": 1.0}} if lines else {}
 
 
 def _operators(model: Model, series: _Series | None, taken: set[Any]) -> list[dict[str, Any]]:

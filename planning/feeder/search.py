@@ -8,7 +8,7 @@ import numpy as np
 from wattbazaar.assets.arrays import Floats
 from wattbazaar.planning.design import Status
 from wattbazaar.planning.feeder import powerflow
-from wattbazaar.planning.feeder.cone import lower_bound, solve_cone
+from wattbazaar.planning.feeder.cone import gap_to, lower_bound, solve_cone
 from wattbazaar.planning.feeder.frequency import broken_cuts
 from wattbazaar.planning.feeder.model import Learnt, Model, Task
 from wattbazaar.planning.solving import Outcome, solve
@@ -53,20 +53,21 @@ def _search(task: Task) -> Solution | Outcome:
     wants_losses, with_losses = study.network.power_flow != "linear" and bool(task.case.wires), False
     for rounds in range(1, MOST_ROUNDS + 1):
         model, outcome = _solve_linear(task, learnt)
-        if outcome.found and not with_losses and _learn(model, learnt, rounds):
-            bound = _bound(bound, outcome, learnt) if not wants_losses else bound
-            continue
         if outcome.found and wants_losses:
+            # The linear model learns most of what the cone model needs, at a fraction of the cost.
+            if not with_losses and _learn(model, learnt, rounds):
+                continue
             with_losses = True
             model, outcome = solve_cone(task, learnt, model)
         if not outcome.found:
             return outcome
-        bound = _bound(bound, outcome, learnt)
-        if with_losses and _learn(model, learnt, rounds):
+        # A nadir cut may bar a design that is in fact secure, so only rounds without one prove a bound.
+        bound = bound if _has_tangents(learnt) else max(bound, lower_bound(outcome))
+        if _learn(model, learnt, rounds):
             continue
-        gap = max(outcome.value - bound, 0.0) / max(abs(outcome.value), 1e-9) if bound > -np.inf else None
+        gap = gap_to(bound, outcome.value)
         status: Status = "time_limit" if outcome.status == "time_limit" else "optimal"
-        if status == "optimal" and _has_tangents(learnt) and (gap is None or gap > study.solver.gap):
+        if status == "optimal" and (gap is None or gap > study.solver.gap + _TOLERANCE):
             status = "feasible"
         return Solution(model, status, gap, outcome.value, learnt, rounds)
     raise CheckError(
@@ -76,11 +77,6 @@ def _search(task: Task) -> Solution | Outcome:
 
 def _has_tangents(learnt: Learnt) -> bool:
     return any(cut.limit == "nadir" for cut in learnt.cuts)
-
-
-def _bound(bound: float, outcome: Outcome, learnt: Learnt) -> float:
-    """A nadir cut may bar a design that is in fact secure, so only rounds without one prove a bound."""
-    return bound if _has_tangents(learnt) else max(bound, lower_bound(outcome))
 
 
 def _solve_linear(task: Task, learnt: Learnt) -> tuple[Model, Outcome]:
@@ -93,12 +89,7 @@ def _solve_linear(task: Task, learnt: Learnt) -> tuple[Model, Outcome]:
         polished = Model(task, learnt, False, model.decisions.values(only_whole=True))
         again = solve(polished.problem([]), limits.model_copy(update={"time_limit_seconds": 1e6}))
         if again.status == "optimal":
-            gap = (
-                None
-                if outcome.gap is None
-                else max(again.value - lower_bound(outcome), 0) / max(abs(again.value), 1e-9)
-            )
-            return polished, replace(outcome, value=again.value, gap=gap)
+            return polished, replace(outcome, value=again.value, gap=gap_to(lower_bound(outcome), again.value))
     return model, outcome
 
 

@@ -25,8 +25,17 @@ def hold_back(study: FeederStudy, year: DaySet) -> tuple[DaySet, DaySet]:
     return year.take(np.sort(seen)).as_a_year(total), year.take(np.sort(unseen)).as_a_year(total)
 
 
+def _limited(case: Case, **limits: float | None) -> Case:
+    return replace(case, study=case.study.model_copy(update={"limits": case.study.limits.model_copy(update=limits)}))
+
+
 def design(case: Case, days: DaySet, method: Method) -> Solution:
     """The best design by a method, operated on each day at that day's least cost."""
+    limits = case.study.limits
+    if limits.lcoe is not None and limits.unserved_share is None:
+        # Otherwise a cheap kWh is had by shedding the dear ones.
+        sums = totals(optimise(Task(_limited(case, lcoe=None), days, method)).model)
+        case = _limited(case, unserved_share=sums["unserved_kwh"] / sums["demand_kwh"] + 1e-9)
     found = optimise(Task(case, days, method))
     if method == "stochastic":
         return found
@@ -34,13 +43,13 @@ def design(case: Case, days: DaySet, method: Method) -> Solution:
     return replace(found, model=optimise(Task(case, days, held=found.built)).model)
 
 
-def compare(chosen: Solution, unseen: DaySet, progress: Progress) -> pd.DataFrame:
+def compare(case: Case, chosen: Solution, unseen: DaySet, progress: Progress) -> pd.DataFrame:
     task, rows = chosen.model.task, []
     study, methods = task.case.study, get_args(Method)
     simple = study.network.power_flow == "linear" and not study.security.frequency
     for done, method in enumerate(methods):
         progress("Trying each design on unseen days", done, len(methods))
-        found = chosen if method == study.uncertainty.method else design(task.case, task.days, method)
+        found = chosen if method == study.uncertainty.method else design(case, task.days, method)
         trials = [
             optimise(Task(task.case, chunk, held=found.built, trial=True))
             for chunk in unseen.chunks(30 if simple else 4)

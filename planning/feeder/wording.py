@@ -45,7 +45,7 @@ def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
     if operation.curtailment_cost:
         yield (
             f"Curtailment is penalised at {operation.curtailment_cost:,g} {money}/kWh and shedding at "
-            f"{operation.unserved_cost:,.10g} (PyEPLAN's defaults are 500 and 1,000,000). A curtailment penalty can buy "
+            f"{operation.unserved_cost:,.10g} (PyEPLAN's defaults are 500 and 1,000,000). The first can buy "
             "storage that no customer needs; compare with --set operation.curtailment_cost=0."
         )
     if (burnt := model.yearly(two_way_kw(model))) > 1:
@@ -104,7 +104,7 @@ def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
             f"The cost shown is that of an expected year. The {study.uncertainty.method.replace('_', ' ')} objective, "
             f"to which the gap refers, is {solution.value:,.0f} {study.currency} a year."
         )
-    if solution.status == "feasible":
-        yield "Cuts on the frequency nadir may bar a secure design, so the gap is measured from the optimum without them."
+    if solution.status == "feasible" and "nadir" in design.details["security"]["cuts"]:
+        yield "Cuts on the nadir may bar a secure design, so the gap is measured from the optimum without them."
     if design.scenario is None:
-        yield f"No scenario is written, because the study's days have {days.hours} hours and a market's have 24."
+        yield f"No scenario is written, because a market needs days of 24 hours, not {days.hours}."

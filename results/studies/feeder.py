@@ -216,7 +216,8 @@ def _unseen(plan: PlanResult) -> Section:
     chart.add_bar(x=trials["method"], y=trials["unseen_cost"], name="On the unseen days", marker_color=BLUE)
     sizes = {f"{key}_kw": f"{name} (kW)" for key, name in _SOURCES.items() if np.any(trials.get(f"{key}_kw", 0))}
     table = _titled(
-        trials, method="Method", **sizes, expected_cost=f"Expected ({money}/year)", unseen_cost=f"Unseen ({money}/year)",
+        trials, method="Method", **sizes, expected_cost=f"Expected ({money}/year)",
+        unseen_cost=f"Unseen ({money}/year)",
         unseen_unserved_kwh="Unserved (kWh/year)", unseen_co2_kg="CO2 (kg/year)",
         unseen_worst_day_cost=f"Worst day ({money})",
     )  # fmt: skip

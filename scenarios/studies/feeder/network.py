@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.equipment import Load, Size
-from wattbazaar.scenarios.schema.network import Link, Zone
+from wattbazaar.scenarios.schema.network import Link, PowerFactor, Zone
 from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
 
 Hourly = Annotated[list[NonNegative], Field(min_length=1, max_length=24)]
@@ -21,7 +21,7 @@ class Demand(Load):
     """Hourly demand on each of the days that `days.weights` lists."""
     days_kvar: list[list[Signed]] | None = None
     """Hourly reactive demand on those days."""
-    power_factor: Annotated[float, Field(ge=0.3, le=1)] = 1.0
+    power_factor: PowerFactor = 1.0
     """Lagging; gives the reactive demand."""
 
     @model_validator(mode="after")
@@ -40,11 +40,15 @@ class Bus(Zone):
     """Multiplies that load: one figure or, with `days.weights`, one for each hour."""
     reactive_scale: NonNegative | Hourly | None = None
     """Multiplies its reactive part; by default the same as `scale`."""
+    power_factor: PowerFactor | None = None
+    """Lagging; by default that of its load."""
 
     @model_validator(mode="after")
     def _scales_a_load(self) -> Self:
-        if self.load is None and (self.scale != 1 or self.reactive_scale is not None):
+        if self.load is None and (self.scale != 1 or self.given("reactive_scale", "power_factor")):
             raise KeyedError("load", "is missing, so there is nothing to scale; name an entry of [[loads]]")
+        if self.power_factor is not None and self.reactive_scale is not None:
+            raise KeyedError("power_factor", "and reactive_scale both set the reactive demand; keep one")
         return self
 
 
@@ -119,9 +123,9 @@ class Network(Section):
     """A single phase returns through a second wire of the same size."""
     power_flow: Literal["linear", "cone", "cone_shunts"] = "linear"
     """LinDistFlow, which has no losses; second-order-cone DistFlow; or that with the lines' shunt susceptance."""
-    min_voltage_pu: Annotated[float, Field(ge=0.5, le=1)] = 0.9
+    min_voltage_pu: Annotated[float, Field(ge=0.5, lt=1)] = 0.9
     """The lowest voltage allowed at any bus. The source is held at 1."""
-    max_voltage_pu: Annotated[float, Field(ge=1, le=1.5)] = 1.1
+    max_voltage_pu: Annotated[float, Field(gt=1, le=1.5)] = 1.1
     """The highest."""
     design_drop: Annotated[float, Field(gt=0, le=0.5)] = 0.06
     """The voltage drop from the source for which new lines are sized (assumed: leaves room for losses and growth)."""

@@ -3,6 +3,7 @@
 Every figure is written into the study itself, so that `--set` reaches it and a plan's folder stands alone.
 """
 
+import csv
 import math
 import warnings
 from collections import Counter
@@ -15,7 +16,6 @@ from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.feeder import per_unit
 from wattbazaar.scenarios.documents import FORMAT, Document
 from wattbazaar.scenarios.errors import InputError, InputWarning
-from wattbazaar.scenarios.readers import Table, read_table
 
 # The voltage of PyEPLAN's examples. It only turns per-unit figures into ohms and back, so no result depends on it.
 KV = 0.415
@@ -27,10 +27,44 @@ _PLANT = {
 _OUTPUT = {"pv": "psol", "wind": "pwin"}
 
 
+class _Table:
+    """One of the folder's files. Their headers are often bare numbers, so the first row is always the header."""
+
+    def __init__(self, path: Path, label: str) -> None:
+        self.label = label
+        try:
+            with path.open(encoding="utf-8-sig", newline="") as stream:
+                rows = [(line, row) for line, row in enumerate(csv.reader(stream), 1) if "".join(row).strip()]
+        except (OSError, ValueError, csv.Error) as error:
+            raise InputError(f"{label}: cannot be read as CSV: {getattr(error, 'strerror', None) or error}") from None
+        self.columns = [cell.strip().lower() for cell in rows[0][1]] if rows else []
+        self._rows = rows[1:]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def where(self, row: int) -> str:
+        return f"{self.label}: line {self._rows[row][0]}"
+
+    def numbers(self, column: str | int) -> Floats:
+        if isinstance(column, str) and column not in self.columns:
+            raise InputError(f"{self.label}: has no column '{column}'; its columns are {', '.join(self.columns)}")
+        place, values = self.columns.index(column) if isinstance(column, str) else column, []
+        for number, (_, row) in enumerate(self._rows):
+            cell = row[place] if place < len(row) else ""
+            try:
+                values.append(float(cell))
+            except ValueError:
+                values.append(math.nan)
+            if not math.isfinite(values[-1]):
+                raise InputError(f"{self.where(number)}: column '{self.columns[place]}' is {cell!r}; it needs a number")
+        return np.array(values)
+
+
 class _Folder:
     def __init__(self, path: Path, label: str) -> None:
         self.path, self.label = path, label
-        self.weights = self.table("dtim", "dt").numbers("dt")
+        self.weights = self.table("dtim").numbers("dt")
         self.total_kw = self.matrix("prep", None, len(self.weights), "day of dtim_dist.csv")
         self.hours = len(self.total_kw)
         self.shares = self.matrix("pdem", self.hours, None, "bus")
@@ -39,14 +73,11 @@ class _Folder:
     def has(self, stem: str) -> bool:
         return (self.path / f"{stem}_dist.csv").is_file()
 
-    def table(self, stem: str, *columns: str) -> Table:
+    def table(self, stem: str) -> _Table:
         name = f"{stem}_dist.csv"
         if not self.has(stem):
             raise InputError(f"{self.label}: has no {name}, which a PyEPLAN folder needs")
-        table = read_table(self.path / name, str(Path(self.label) / name))
-        if len(table):
-            table.require(columns)
-        return table
+        return _Table(self.path / name, str(Path(self.label) / name))
 
     def matrix(self, stem: str, rows: int | None, columns: int | None, each: str) -> Floats:
         """A table with a row for each hour and a column for each day or bus."""
@@ -57,7 +88,7 @@ class _Folder:
             raise InputError(
                 f"{table.label}: has {len(table.columns)} columns; it needs {columns}, one for each {each}"
             )
-        return np.column_stack([table.numbers(column) for column in table.columns])
+        return np.column_stack([table.numbers(column) for column in range(len(table.columns))])
 
     def by_day(self, stem: str) -> list[list[float]]:
         days: list[list[float]] = self.matrix(stem, self.hours, len(self.weights), "day of dtim_dist.csv").T.tolist()
@@ -65,7 +96,7 @@ class _Folder:
 
     def rows(self, stem: str, *columns: str) -> list[tuple[str, dict[str, float]]]:
         """Each row's place, for messages, and its values. Columns that name a bus are checked."""
-        table = self.table(stem, *columns)
+        table = self.table(stem)
         values = {column: table.numbers(column).tolist() for column in columns} if len(table) else {}
         rows = [(table.where(row), {column: values[column][row] for column in columns}) for row in range(len(table))]
         for place, row in rows:
@@ -113,19 +144,27 @@ def _buses(folder: _Folder) -> list[dict[str, Any]]:
         buses.append({"name": str(number), "load": "demand", "scale": real})
         if other != real:
             buses[-1]["reactive_scale"] = other
-    if folder.has("geol") and len(table := folder.table("geol", "latitude")):
+    if folder.has("geol") and len(table := folder.table("geol")):
         if len(table) != len(buses):
             raise InputError(f"{table.label}: has {len(table)} rows; it needs {len(buses)}, one for each bus")
         # PyEPLAN's own files spell it this way.
         east = "longtitude" if "longtitude" in table.columns else "longitude"
-        table.require([east])
         for bus, north, eastward in zip(buses, table.numbers("latitude"), table.numbers(east), strict=True):
             bus |= {"latitude": float(north), "longitude": float(eastward)}
     return buses
 
 
 def _lines(folder: _Folder) -> list[dict[str, Any]]:
+    """The lines in service. Buses that no line reaches are left for the study to route."""
     ohm_per_unit = 1 / (PHASES * per_unit(1.0, KV))
+    rows = folder.rows("elin", "from", "to", "ini", "res", "rea", "pmax")
+    idle = [(place, row) for place, row in rows if not row["ini"]]
+    if idle and len(rows) - len(idle) < folder.buses - 1:
+        place, row = idle[0]
+        raise InputError(
+            f"{place}: line {row['from']:g}-{row['to']:g} is out of service, and the rest do not join all buses; "
+            "set its ini to 1, or delete it to have a new line routed"
+        )
     return [
         {
             "from": str(int(row["from"])),
@@ -134,7 +173,7 @@ def _lines(folder: _Folder) -> list[dict[str, Any]]:
             "x_ohm": row["rea"] * ohm_per_unit,
             "limit_kva": PHASES * row["pmax"],
         }
-        for _, row in folder.rows("elin", "from", "to", "ini", "res", "rea", "pmax")
+        for _, row in rows
         if row["ini"]
     ]
 

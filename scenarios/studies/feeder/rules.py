@@ -50,9 +50,10 @@ class Limits(Section):
     co2_kg_per_year: NonNegative | None = None
     """From diesel and imports."""
     lcoe: Positive | None = None
-    """Yearly cost without penalties, for each kWh served."""
+    """Yearly cost without penalties, for each kWh served. It is not met by shedding more load, unless
+    `unserved_share` allows that."""
     unserved_share: Share | None = None
-    """Of demand. Without it, the limits above may be met by shedding load at `operation.unserved_cost`."""
+    """Of demand; by default load is shed wherever that is cheaper, at `operation.unserved_cost`."""
     batteries_within_renewables: bool = False
     """New battery units may not outnumber new PV and wind units, as in PyEPLAN."""
 
