@@ -28,6 +28,7 @@ def audit(book: Book, clearing: Clearing, network: Network) -> str | None:
         return f"sent {abs(clearing.line_wh[over[0]]):,} Wh over the line {network.lines[over[0]]}, beyond its limit"
     arriving = network.net(network.end, clearing.line_wh) - network.net(network.start, clearing.line_wh)
     missing = np.abs(arriving - network.net(book.node, np.where(book.is_buy, filled, -filled)))
-    if missing.max() > clearing.losses_wh:
+    rounding = 0 if network.feeder is None else len(network.nodes)
+    if missing.max() > clearing.losses_wh + rounding:
         return f"gave line flows that miss the trades at {network.nodes[missing.argmax()]} by {missing.max():,} Wh"
     return None

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wattbazaar.assets.arrays import Flags, Ints
+from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.book import GRID, Book, MarketError
-from wattbazaar.market.compiling import compiled
 from wattbazaar.market.rounding import HUGE, apportion, blank, cutoff
 from wattbazaar.market.routing import Wiring, route, spanning_forest
 

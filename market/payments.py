@@ -3,8 +3,8 @@
 import numpy as np
 
 from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.book import MarketError
-from wattbazaar.market.compiling import compiled
 from wattbazaar.market.merit import Orders, from_grid, grouped
 from wattbazaar.market.rounding import HUGE, blank, round_payments, worth
 

@@ -6,7 +6,7 @@
 import numpy as np
 
 from wattbazaar.assets.arrays import Ints
-from wattbazaar.market.compiling import compiled
+from wattbazaar.assets.compiling import compiled
 
 HUGE = 2**62
 """Beyond every price, key and amount."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from wattbazaar.assets.arrays import Flags, Floats, Ints
+from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.book import Book, Clearing
-from wattbazaar.market.compiling import compiled
 from wattbazaar.market.merit import Orders, allocate, from_grid, grouped, of_grid, spread
 from wattbazaar.market.network import Network
 from wattbazaar.market.payments import pay_pool

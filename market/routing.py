@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from wattbazaar.assets.arrays import Ints
-from wattbazaar.market.compiling import compiled
+from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.rounding import blank
 
 

@@ -2,9 +2,8 @@
 
 import importlib.util
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +19,6 @@ from wattbazaar.scenarios.timeline import Timeline
 
 _WORST = 3
 """How many slots pandapower solves for each kind of stress."""
-_SLOTS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -100,47 +98,63 @@ def _highest(values: Any) -> float:
     return float(np.max(values)) if np.size(values) else float("nan")
 
 
-def check_dispatch(
-    network: Network, feeder: Feeder, blocks: Iterable[Floats | Ints], pandapower: bool
-) -> PowerFlowCheck:
-    """Sweep every slot of `blocks`, each slots by nodes of Wh bought less Wh sold."""
-    slots = unsolved = 0
-    model_wh = ac_wh = 0.0
-    stress, kept = np.zeros((4, 0)), np.zeros((len(network.nodes), 0))
-    for block in blocks:
-        for first in range(0, len(block), _SLOTS_AT_ONCE):
-            drawn = np.array(block[first : first + _SLOTS_AT_ONCE], dtype=float).T
-            voltage, loading, lost = _sweep(network, feeder, drawn)
-            solved = np.isfinite(voltage).all(axis=0)
-            slots, unsolved = slots + len(solved), unsolved + int((~solved).sum())
-            drawn, voltage = drawn[:, solved], voltage[:, solved]
-            modelled, model_lost = model_voltages(feeder, drawn)
-            model_wh, ac_wh = model_wh + model_lost.sum(), ac_wh + lost[:, solved].sum()
-            kinds = (-voltage, voltage, np.abs(modelled - voltage), loading[:, solved])
-            stress, kept = np.hstack([stress, [kind.max(axis=0) for kind in kinds]]), np.hstack([kept, drawn])
-            worst = _most_stressed(stress)
-            stress, kept = stress[:, worst], kept[:, worst]
-    errors = np.zeros(0)
-    if pandapower and kept.size:
+class PowerFlowChecker:
+    """Sweeps every slot that it is given, and keeps the most stressed for pandapower."""
+
+    def __init__(self, network: Network, feeder: Feeder, pandapower: bool = False) -> None:
+        self._network, self._feeder, self._pandapower = network, feeder, pandapower
+        self._slots = self._unsolved = 0
+        self._model_wh = self._ac_wh = 0.0
+        self._stress, self._kept = np.zeros((4, 0)), np.zeros((len(network.nodes), 0))
+
+    def add(self, drawn_wh: Floats | Ints) -> Self:
+        """Take slots by nodes of the Wh bought less the Wh sold."""
+        drawn = np.array(drawn_wh, dtype=float).T
+        voltage, loading, lost = _sweep(self._network, self._feeder, drawn)
+        solved = np.isfinite(voltage).all(axis=0)
+        self._slots, self._unsolved = self._slots + len(solved), self._unsolved + int((~solved).sum())
+        drawn, voltage = drawn[:, solved], voltage[:, solved]
+        modelled, model_lost = model_voltages(self._feeder, drawn)
+        self._model_wh += float(model_lost.sum())
+        self._ac_wh += float(lost[:, solved].sum())
+        kinds = (-voltage, voltage, np.abs(modelled - voltage), loading[:, solved])
+        stress = np.hstack([self._stress, np.array([kind.max(axis=0) for kind in kinds])])
+        worst = _most_stressed(stress)
+        self._stress, self._kept = stress[:, worst], np.hstack([self._kept, drawn])[:, worst]
+        return self
+
+    def _pandapower_errors(self) -> Floats:
+        if not self._pandapower or not self._kept.size:
+            return np.zeros(0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            errors = np.abs(pandapower_voltages(network, feeder, kept) - model_voltages(feeder, kept)[0]).max(axis=0)
-        errors = errors[np.isfinite(errors)]
-    lowest, highest, error, loading_share = -_highest(stress[0]), *map(_highest, stress[1:])
-    breach = _highest([feeder.limits_pu[0] - lowest, highest - feeder.limits_pu[1], 0.0])
-    losses_kwh = float(model_wh) / 1000, float(ac_wh) / 1000
-    second = len(errors), _highest(errors) if len(errors) else None
-    return PowerFlowCheck(slots, unsolved, lowest, highest, error, breach, loading_share, *losses_kwh, *second)
+            theirs = pandapower_voltages(self._network, self._feeder, self._kept)
+        errors = np.abs(theirs - model_voltages(self._feeder, self._kept)[0]).max(axis=0)
+        return np.asarray(errors[np.isfinite(errors)])
+
+    def result(self) -> PowerFlowCheck:
+        below, highest, error, loading = map(_highest, self._stress)
+        (low, high), errors = self._feeder.limits_pu, self._pandapower_errors()
+        return PowerFlowCheck(
+            slots=self._slots,
+            slots_unsolved=self._unsolved,
+            lowest_voltage_pu=-below,
+            highest_voltage_pu=highest,
+            voltage_error_pu=error,
+            voltage_breach_pu=_highest([low + below, highest - high, 0.0]),
+            highest_loading=loading,
+            model_losses_kwh=self._model_wh / 1000,
+            ac_losses_kwh=self._ac_wh / 1000,
+            pandapower_slots=len(errors),
+            pandapower_error_pu=_highest(errors) if len(errors) else None,
+        )
 
 
-def check_power_flow(scenario: Scenario, timeline: Timeline, blocks: Iterable[Floats | Ints]) -> PowerFlowCheck | None:
-    """The AC check that a scenario asks for, or None if it has no radial feeder; `blocks` is then not read.
-
-    Each block is slots by zones, and holds the Wh bought less the Wh sold in each zone.
-    """
+def power_flow_checker(scenario: Scenario, timeline: Timeline) -> PowerFlowChecker | None:
+    """The AC check that a scenario asks for; None if it has no radial feeder."""
     rules = scenario.network
     if rules is None or rules.ac_check == "off" or closing_line(scenario.lines) is not None:
         return None
     network = build_network(scenario, timeline)
     pandapower = rules.ac_check != "sweep" and importlib.util.find_spec("pandapower") is not None
-    return check_dispatch(network, network.feeder or build_feeder(scenario, timeline, network), blocks, pandapower)
+    return PowerFlowChecker(network, network.feeder or build_feeder(scenario, timeline, network), pandapower)

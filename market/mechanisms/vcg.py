@@ -3,8 +3,8 @@
 import numpy as np
 
 from wattbazaar.assets.arrays import Ints
+from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.book import AUCTIONEER, Book, Clearing, Slot
-from wattbazaar.market.compiling import compiled
 from wattbazaar.market.mechanism import Promises
 from wattbazaar.market.merit import Orders, allocate, of_grid
 from wattbazaar.market.network import Network

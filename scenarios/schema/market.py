@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from wattbazaar.market.mechanisms import MECHANISMS
 from wattbazaar.scenarios.errors import suggestion
 from wattbazaar.scenarios.plugins import Plugin
+from wattbazaar.scenarios.schema.strategy import Chosen, StrategyChoice, check_trading
 from wattbazaar.scenarios.sections import KeyedError, Name, OneOrMany, Section, Share
 
 if TYPE_CHECKING:
@@ -51,6 +52,18 @@ class Market(Section):
     """Whom buyers would rather buy from, in bilateral trades."""
     parameters: dict[str, bool | float | str] = {}
     """Settings for a mechanism of your own, which finds them in `self.options.parameters`."""
+    strategy: Chosen = Field(default_factory=StrategyChoice)
+    """How everyone bids who has no `strategy` of their own: a name, or a table with `name` and settings."""
+    timing: Literal["slot", "day_ahead"] = "slot"
+    """"slot" clears each slot as it comes. "day_ahead" first clears the whole day on forecasts."""
+    forecast: Literal["exact", "persistence"] = "exact"
+    """What is expected of the day's demand, sun and wind: their true values, or yesterday's."""
+    forecast_error: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """Seeded error on top of `forecast`: its standard deviation in a slot, as a share of the value."""
+    imbalance_markup: Annotated[float, Field(ge=0, le=100)] = 0.0
+    """Day ahead: those whose forecast was wrong pay this share above the real-time price, or get this share less."""
+    load_shifting: bool = True
+    """Whether homes move their `flexible` appliances to cheap hours; if not, these run at their usual times."""
 
     @model_validator(mode="after")
     def _keys_take_effect(self) -> Self:
@@ -79,6 +92,7 @@ def named_rows(scenario: "Scenario") -> dict[str, range]:
 
 def check_market(scenario: "Scenario") -> None:
     """Refuse a market that the rest of the scenario cannot support."""
+    check_trading(scenario)
     market, network = scenario.market, scenario.network
     if market.mechanism == "bill_sharing" and scenario.grid is None:
         raise KeyedError("market.mechanism", "is bill_sharing, but without a [grid] there is no bill; try mid_market")
