@@ -42,4 +42,4 @@ class Budgeting(Rule):
         cost = np.zeros_like(self._cost)
         cost[model.timeline.slot_of_day[model.record.slots]] = needed_wh * per_wh.clip(min=0)
         self._cost += max(LEARNING_RATE, 1 / (model.day + 1)) * (cost - self._cost)
-        self._still_to_come = _CAUTION * (self._cost.sum(axis=0) - self._cost.cumsum(axis=0))
+        self._still_to_come = _CAUTION * self._cost[::-1].cumsum(axis=0)[::-1]

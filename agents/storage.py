@@ -38,7 +38,7 @@ class Storage:
         of the lowest price at which stored energy would be given up."""
         self.worth[:] = np.linspace(0.0, _FIRST_GUESS * cheapest, LEVELS_OF_CHARGE)
 
-        known = [supplies, state["essential_price"], state["tariff"], grid.import_price, grid.export_price]
+        known = [np.array(supplies), state["essential_price"], state["tariff"], grid.import_price, grid.export_price]
         levels = price_levels(np.concatenate(known).astype(np.int64))
         self._watching = bool(with_battery)
         self.curves = Curves(levels, model.timeline.slots_a_day * self._watching, len(model.zones), is_truck)

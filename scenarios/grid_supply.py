@@ -86,7 +86,8 @@ def outage_slots(outage: Outage, timeline: Timeline) -> Flags:
     """The slots that an outage touches."""
     out = slots_between(outage.start, outage.end, timeline)
     if outage.hours is not None:
-        out &= window_minutes(outage.hours).reshape(-1, timeline.step_minutes).any(axis=1)[timeline.slot_of_day]
+        touched = window_minutes(outage.hours).reshape(-1, timeline.step_minutes).sum(axis=1) > 0
+        out &= touched[timeline.slot_of_day]
     return out
 
 

@@ -183,6 +183,6 @@ class Profiles:
 
 def _whole_wh(energy: Floats) -> Ints:
     """Round the running total rather than each slot, so that a day's energy is kept to within half a Wh."""
-    totals = np.rint(energy.cumsum(axis=0)).astype(np.int64)
+    totals: Ints = np.rint(energy.cumsum(axis=0)).astype(np.int64)
     totals[1:] -= totals[:-1].copy()
     return totals

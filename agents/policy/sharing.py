@@ -23,7 +23,7 @@ class NonProfit(Lever):
         if not chosen.any() or (chosen & ~operators).any():
             raise InputError(f"{self.place} needs operators whose cost it shares; name some under [[operators]]")
         self.who &= ~chosen
-        self._operators = np.flatnonzero(chosen)
+        self._operators = np.flatnonzero(chosen).tolist()
         self._fixed_cost = roster.numbers("fixed_cost_per_day")[self._operators] * MICRO
         self._loss = np.zeros(len(self._operators))
         self._bought_wh = np.zeros(len(roster), dtype=np.int64)
@@ -42,7 +42,7 @@ class NonProfit(Lever):
         self.model.state["spent_today"] += worth(meter.bought_wh * self.who, self._expected)
 
     def buying_price(self, price: Floats, slots: slice, rows: Ints) -> Floats:
-        return price + self._expected * self.who[rows]
+        return np.asarray(price + self._expected * self.who[rows])
 
     def _add_payments(self) -> None:
         owed = [self.model.owed(row) for row in self._operators]

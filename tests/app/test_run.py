@@ -103,7 +103,6 @@ def test_a_finer_step_keeps_a_files_energy(cli, village, tmp_path):
         (["--set", "grid.import_price=[{price=1,hours=[6,9]}]"], "has no price at 00:00"),
         (["--set", "time.timezone=Asia/Karachee"], "Asia/Karachi"),
         (["--set", "market.mechanism=unifrom"], "uniform"),
-        (["--set", "format=2"], "upgrade"),
         (["--set", "nonsense"], "KEY=VALUE"),
         (["--days", "3"], "load.csv"),
         (["--days", "0"], "time.days is 0"),
@@ -115,6 +114,11 @@ def test_bad_input_exits_2_with_one_message_and_leaves_nothing(cli, village, tmp
     assert (done.code, done.out, len(errors)) == (2, "", 1)
     assert words in errors[0]
     assert [path.name for path in tmp_path.iterdir()] == ["data"]
+
+
+def test_a_file_from_a_later_release_asks_for_an_upgrade(cli, tmp_path):
+    (tmp_path / "new.toml").write_text(VILLAGE.replace("format = 1", "format = 2"))
+    assert "upgrade" in cli("run", "new.toml").err
 
 
 def test_a_wrong_name_suggests_a_shipped_one(cli):
