@@ -1,6 +1,6 @@
 """From a path, a name or a mapping to a validated scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from wattbazaar.scenarios.documents import Document, Source, read_document
@@ -22,7 +22,26 @@ def scenario_document(
     return document.changed({**(overrides or {}), **shortcuts})
 
 
+def study_references(data: Any, place: tuple[str, ...] = ()) -> Iterator[tuple[dict[str, Any], str, tuple[str, ...]]]:
+    """Wherever a study stands in place of a number: the table, its key, and the path to it."""
+    if isinstance(data, list):
+        for number, entry in enumerate(data, start=1):
+            if isinstance(entry, dict):
+                yield from study_references(entry, (*place, str(entry.get("name", number))))
+    elif isinstance(data, dict):
+        for key, value in data.items():
+            if isinstance(value, dict) and "study" in value:
+                yield data, key, (*place, key)
+            else:
+                yield from study_references(value, (*place, key))
+
+
 def load_scenario(document: Document) -> Scenario:
+    for _, _, place in study_references(document.data):
+        raise InputError(
+            f"{document.label}: {'.'.join(place)} names a study, which only `run` and `sweep` can plan; "
+            "use the scenario.toml of a run folder, which holds the planned size"
+        )
     scenario = document.validate(Scenario)
     scenario._label = document.label
     return scenario

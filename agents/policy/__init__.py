@@ -33,6 +33,7 @@ LEVERS: dict[str, type[Lever]] = {
     "voucher": support.Voucher,
     "carbon_price": fuel.CarbonPrice,
     "diesel_subsidy": fuel.DieselSubsidy,
+    "capital_subsidy": sharing.CapitalSubsidy,
     "non_profit": sharing.NonProfit,
 }
 """In the order in which they are put on a bill, from the market's price outwards."""
@@ -52,6 +53,14 @@ class Policy(Rule):
             if day in lever.days:
                 price = lever.buying_price(price, slots, rows)
         return price
+
+    def selling_fees(self, slots: slice, rows: Ints) -> Floats:
+        """What is charged on each kWh that `rows` (columns) sell in one day's `slots`."""
+        day, fees = self._model.timeline.day[slots.start], np.zeros((slots.stop - slots.start, len(rows)))
+        for lever in self.levers:
+            if day in lever.days and isinstance(lever, charges.PerKwh) and lever.on_sales:
+                fees += (lever.by_slot[slots, np.newaxis] + lever.by_row[rows]) * lever.who[rows]
+        return fees
 
     def begin_day(self) -> None:
         self._in_force = [lever for lever in self.levers if self._model.day in lever.days]

@@ -83,5 +83,5 @@ class NetBilling(Netting):
 class ExportLimit(Lever):
     def limits(self, book: Book) -> Book:
         most_wh = int(self.spec.kw * 1000 * self.model.timeline.hours + 1e-6)
-        book, allowed = self.split(book, self.offers(book), most_wh + self.model.state["position_wh"])
+        book, allowed = self.split(book, self.offers(book), np.full(len(self.who), most_wh))
         return replace(book, wh=np.where(self.offers(book) & ~allowed, 0, book.wh))

@@ -1,4 +1,4 @@
-"""A non-profit operator, whose members share its cost."""
+"""Who bears fixed costs: the public, or the members of a non-profit operator."""
 
 import numpy as np
 
@@ -8,6 +8,15 @@ from wattbazaar.market.book import MICRO, Book
 from wattbazaar.market.rounding import apportion
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.targets import named
+
+
+class CapitalSubsidy(Lever):
+    def prepare(self) -> None:
+        fixed_cost = np.nan_to_num(self.model.roster.numbers("fixed_cost_per_day"))
+        self._per_day = np.rint(fixed_cost * self.who * self.spec.share * MICRO).astype(np.int64)
+
+    def end_day(self) -> None:
+        self.post(-self._per_day)
 
 
 class NonProfit(Lever):

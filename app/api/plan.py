@@ -90,7 +90,7 @@ def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
     for name, table in design.tables.items():
         write_csv(table, folder / f"{name}.csv")
     if design.scenario is not None:
-        _write_scenario(design, folder)
+        _write_scenario(design, spec.name, folder)
     if design.points:
         write_json({"format": FORMAT, "points": design.points}, folder / "points.json")
     heading = {"format": FORMAT} | spec.model_dump(include={"name", "description", "currency", "seed", "study"})
@@ -103,12 +103,15 @@ def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
     write_json(heading | answer | {"seconds": round(seconds, 3), "tables": tables}, folder / "plan.json")
 
 
-def _write_scenario(design: "Design", folder: Path) -> None:
+def _write_scenario(design: "Design", study: str, folder: Path) -> None:
     """Write the built community. Validating it here keeps the promise that `run` accepts it."""
     from wattbazaar.scenarios.schema.scenario import Scenario
 
     for name, table in design.scenario_inputs.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         table.to_csv(folder / name, index=False, lineterminator="\n")
-    scenario = Document(design.scenario or {}, "the plan's scenario", folder).validate(Scenario)
+    data = dict(design.scenario or {})
+    if planned := design.details.get("planned"):
+        data["planned"] = {"name": study} | {key: round(float(value), 6) + 0.0 for key, value in planned.items()}
+    scenario = Document(data, "the plan's scenario", folder).validate(Scenario)
     write_document(scenario, folder / "scenario.toml", defaults=False)

@@ -265,6 +265,15 @@ class Priority(Lever):
     """Added to each bid, per kWh; by default enough to come before everyone else."""
 
 
+class CapitalSubsidy(Lever):
+    """Pays a share of `fixed_cost_per_day`, and of the capital in any study that the scenario names."""
+
+    main_key = "share"
+    usual_kinds = ("operator", "truck")
+    share: Share
+    """Of the fixed cost."""
+
+
 class NonProfit(Lever):
     """Operators break even: each billing period, their loss or profit is shared among the members (Rana 2024, 5.2)."""
 
@@ -316,6 +325,8 @@ class Policy(Section):
     """Money for energy."""
     priority: Priority | list[Priority] | None = None
     """Vulnerable homes are served first."""
+    capital_subsidy: CapitalSubsidy | list[CapitalSubsidy] | None = None
+    """Pays part of the capital cost."""
     non_profit: NonProfit | list[NonProfit] | None = None
     """Members share the operators' cost."""
 

@@ -13,6 +13,7 @@ from wattbazaar.scenarios.schema.grid import Grid
 from wattbazaar.scenarios.schema.market import Market, check_market
 from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
 from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, SharedLoad, Truck
+from wattbazaar.scenarios.schema.planned import Planned
 from wattbazaar.scenarios.schema.policy import Policy
 from wattbazaar.scenarios.schema.settlement import Settlement
 from wattbazaar.scenarios.schema.shocks import Shock
@@ -59,6 +60,8 @@ class Scenario(Heading):
     """Tariffs, taxes, subsidies and limits."""
     shocks: list[Shock] = []
     """Scheduled events."""
+    planned: Planned | None = None
+    """What the plan that built this community expected of it."""
     zones: list[Zone] = []
     """By default there is one, called "village"."""
     lines: list[Line] = []

@@ -178,6 +178,13 @@ def test_priority_serves_the_vulnerable_first_at_their_own_bid(simulate):
     assert result.summary["public_cost"] == approx(12 * (10 - 2))
 
 
+def test_a_capital_subsidy_lowers_what_members_must_share(simulate):
+    policy = {"capital_subsidy": 0.25, "non_profit": 1}
+    result = simulate(2, households=[HOME], operators=[PLANT | {"fixed_cost_per_day": 8}], policy=policy)
+    assert bills(result, "capital subsidy").to_dict() == approx({"home": 0, "plant": -4, "treasury": 4})
+    assert bills(result, "non profit")["home"] == approx(12)
+
+
 @pytest.mark.parametrize(("by", "shares"), [("energy", [2, 6]), ("member", [4, 4])])
 def test_a_non_profit_operator_breaks_even(simulate, by, shares):
     result = simulate(
@@ -252,7 +259,7 @@ def test_levers_reach_only_their_targets_and_days(simulate):
 NEUTRAL = {
     **dict.fromkeys(
         ("feed_in_tariff", "net_metering", "net_billing", "fixed_charge", "network_fee", "levy", "vat", "carbon_price",
-         "diesel_subsidy", "lifeline", "subsidy", "voucher", "priority", "non_profit", "price_floor"),
+         "diesel_subsidy", "lifeline", "subsidy", "voucher", "priority", "capital_subsidy", "non_profit", "price_floor"),
         0,
     ),
     "time_of_use": {"rates": 0},
