@@ -41,7 +41,7 @@ class Vehicle:
                 "join them by [[roads]] or, with no roads, give both zones coordinates"
             )
         self.nodes = np.array(list(dict.fromkeys([group.node, *map(model.zones.index, served)])))
-        self._sells_at_home = model.zones[group.node] in served
+        self.sells_at_home = model.zones[group.node] in served
         self.stop, self.arrives = routing.HOME, 0
         self.tax_per_km = 0.0
         self.values: Floats | None = None
@@ -57,6 +57,10 @@ class Vehicle:
         slots = np.maximum(np.ceil(minutes / model.timeline.step_minutes - 1e-9), 1)
         self._trip_slots = np.where(possible, np.minimum(slots, 2**31), 0).astype(np.int64)
         self._trip_km = np.where(possible, km, 0.0)
+
+    def routes(self) -> tuple[np.ndarray, Floats]:
+        """Between each two stops: the slots that a trip takes, and what it costs, in the currency and before tax."""
+        return self._trip_slots, self._trip_km * self.spec.cost_per_km
 
     @property
     def _trip_cost(self) -> Floats:
@@ -83,7 +87,7 @@ class Vehicle:
         """Plan from slot `clock` of the day, and take its share out of the curves that later trucks will see."""
         model, trips = self._model, (self._trip_slots, self._trip_cost)
         curves = [np.ascontiguousarray(table[:, self.nodes]) for table in (demand_wh, supply_wh)]
-        curves[0][:, routing.HOME] *= self._sells_at_home
+        curves[0][:, routing.HOME] *= self.sells_at_home
         knots, counts = routing.schedules(
             curves[0], curves[1], model.storage.curves.levels, float(self.plant["step_wh"])
         )
@@ -113,7 +117,7 @@ class Vehicle:
         standing, at_home = model.slot >= self.arrives, self.stop == routing.HOME
         plant["may_charge"], plant["may_discharge"] = (
             standing and at_home,
-            standing and (self._sells_at_home or not at_home),
+            standing and (self.sells_at_home or not at_home),
         )
         if not standing:
             return ON_THE_ROAD

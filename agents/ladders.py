@@ -62,6 +62,14 @@ def _mean_worth(worth: Floats, low: float, high: float) -> float:
 
 
 @compiled
+def _scheduled_steps(plan: Any, room: int, stock: int, steps: Rows, first: int, end: int) -> int:
+    charge_wh, discharge_wh = min(max(plan["wh"], 0), room), min(max(-plan["wh"], 0), stock)
+    end = _insert(steps, first, end, CHARGE, room - charge_wh, plan["bid"])
+    end = _insert(steps, first, end, CHARGE if charge_wh else DISCHARGE, charge_wh + discharge_wh, plan["price"])
+    return _insert(steps, first, end, DISCHARGE, stock - discharge_wh, plan["offer"])
+
+
+@compiled
 def _battery_steps(plant: Any, worth: Floats, steps: Rows, first: int, end: int) -> tuple[int, int]:
     """Add a battery's steps. Returns the ladder's new end and the most that the battery can take."""
     usable = plant["capacity_wh"] - plant["floor_wh"]
@@ -70,6 +78,8 @@ def _battery_steps(plant: Any, worth: Floats, steps: Rows, first: int, end: int)
     room = int(_max_charge(plant["stored_wh"], plant["capacity_wh"], plant["step_wh"], into) + 1e-6)
     stock = int(_max_discharge(plant["stored_wh"], plant["floor_wh"], plant["step_wh"], out) + 1e-6)
     room, stock = room * plant["may_charge"], stock * plant["may_discharge"]
+    if plant["schedule"]["active"]:
+        return _scheduled_steps(plant["schedule"], room, stock, steps, first, end), room
 
     done, ceiling = 0, 1e18
     for share in _TRANCHE_ENDS:
@@ -153,12 +163,11 @@ def _put(orders: Ints, is_buy: Flags, at: int, row: int, me: Any, buy: bool, wh:
 def _keep_to_budget(me: Any, orders: Ints, is_buy: Flags, first: int, end: int) -> None:
     """Lower bids until paying all of them in full would fit what is left of the day's budget, essentials first."""
     left = max(me["budget"] - me["spent_today"] - (end - first), 0.0)  # a millionth an order covers rounding
-    wanted = 0
+    wanted, optional = 0, 0
     for at in range(first, end):
         wanted += orders[WH, at] * is_buy[at]
-    if wanted == 0:
-        return
-    most = max(left - me["set_aside"], 0.0) * 1000 / wanted
+        optional += orders[WH, at] * (is_buy[at] and orders[USE, at] != ESSENTIAL)
+    most = min(max(left - me["set_aside"], 0.0) / max(optional, 1), left / max(wanted, 1)) * 1000
     for at in range(first, end):
         if is_buy[at]:
             essential = orders[USE, at] == ESSENTIAL
@@ -182,19 +191,22 @@ def write_orders(
         if me["role"] == GRID:
             me["lowest_net_wh"], me["highest_net_wh"] = -grid[0], grid[2]
             # Its orders stand even when empty, since some mechanisms price by its tariff.
-            at = _put(orders, is_buy, at, row, me, False, max(grid[0] + me["position_wh"], 0), grid[1], OTHER)
-            at = _put(orders, is_buy, at, row, me, True, max(grid[2] - me["position_wh"], 0), grid[3], OTHER)
-        net = me["highest_net_wh"] - me["position_wh"]
+            at = _put(orders, is_buy, at, row, me, False, grid[0], grid[1], OTHER)
+            at = _put(orders, is_buy, at, row, me, True, grid[2], grid[3], OTHER)
+        net, unpaid_end = me["highest_net_wh"], at
         for place in range(first_step[row], first_step[row + 1]):
             step = steps[place]
             bid_wh = min(max(net, 0), step["wh"])
             # Where trading gains it nothing, it keeps to its own energy: a millionth settles the tie.
             supplies = step["use"] in (GENERATE, DISCHARGE, DIESEL)
             bid, offer = step["price"] - supplies, step["price"] + (not supplies)
-            at = _put(orders, is_buy, at, row, me, True, bid_wh, bid, step["use"])
+            unpaid_wh = min(max(net - me["prepaid_wh"], 0), bid_wh)
+            if unpaid_wh:
+                at = unpaid_end = _put(orders, is_buy, at, row, me, True, unpaid_wh, bid, step["use"])
+            at = _put(orders, is_buy, at, row, me, True, bid_wh - unpaid_wh, bid, step["use"])
             at = _put(orders, is_buy, at, row, me, False, step["wh"] - bid_wh, offer, step["use"])
             net -= step["wh"]
         if me["budget"] < np.inf:
-            _keep_to_budget(me, orders, is_buy, first, at)
+            _keep_to_budget(me, orders, is_buy, first, unpaid_end)
         first_order[row + 1] = at
     return at

@@ -18,7 +18,7 @@ from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.state import Rows, initial_state
 from wattbazaar.agents.storage import Storage
 from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import CONGESTION_RENT, Book, Clearing, MarketError, Quoter, Slot
+from wattbazaar.market.book import CONGESTION_RENT, Book, Clearing, MarketError
 from wattbazaar.market.flows import COST, FLOW, DayRecord, PeriodBills
 from wattbazaar.scenarios.documents import Document, Source
 from wattbazaar.scenarios.errors import CheckError, InputError, suggestion
@@ -82,7 +82,6 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.latest_flows: Rows = np.zeros(size, dtype=FLOW)
         self._latest_prices = np.full(len(self.zones), np.nan)
         self.slots_by_solver = Counter({"sort": 0, "cvxpy": 0})
-        self.quoter: Quoter | None = None
         self.observers: list[Callable[[Book, Clearing], None]] = []
         """Each is called with every slot's book and clearing, which it must copy if it keeps them."""
         self.closed_period: PeriodBills | None = None
@@ -151,12 +150,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if not self.running:
             return
         if not self._day_is_open:
-            self._begin_day()
+            self.begin_day()
         record, hooks = self.record, self._hooks
         at, clock = self.slot - record.slots.start, self._clock[self.slot]
         for hook in hooks["begin_slot"]:
             hook()
-        grid, demand_wh, renewable_wh = self._grid_today[at], self.today.demand_wh[at], self.renewable_wh[at]
+        grid, demand_wh, renewable_wh = self.grid_today[at], self.today.demand_wh[at], self.renewable_wh[at]
         ladder = (self.ladder_steps, self.first_step)
         worth = self.storage.before_bidding(clock, record.truck_nodes[at])
         ladders.build_ladders(
@@ -174,11 +173,11 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         book = self.bidding.truthful(grid)
         for hook in hooks["limits"]:
             book = hook(book)
-        book = self.bidding.submitted(book)
-        for hook in hooks["quotes"]:
-            book = hook(book)
         try:
-            clearing = self.mechanism.clear(book, Slot(self.slot, self.quoter))
+            book = self.bidding.submitted(book)
+            for hook in hooks["quotes"]:
+                book = hook(book)
+            clearing = self.bidding.clear(book)
         except MarketError as error:
             raise InputError(f"{self.scenario.label}: at {self.now:%Y-%m-%d %H:%M}, {error}") from None
         for hook in hooks["cleared"]:
@@ -220,7 +219,10 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 [book.owner[pairs.sell_order], book.owner[pairs.buy_order], pairs.wh, pairs.price]
             )
 
-    def _begin_day(self) -> None:
+    def begin_day(self) -> None:
+        """Make the next slot's day, unless it is under way."""
+        if self._day_is_open:
+            return
         slots, size, grid = self.timeline.day_slots[self.day], len(self.roster), self.grid
         count = slots.stop - slots.start
         self.today = self.profiles.day(self.day)
@@ -241,7 +243,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             hook()
         self.renewable_wh = self.today.pv_wh + self.today.wind_wh
         terms = (grid.import_wh, grid.import_price, grid.export_wh, grid.export_price)
-        self._grid_today = np.stack([term[slots] for term in terms], axis=1)
+        self.grid_today = np.stack([term[slots] for term in terms], axis=1)
 
     def _end_day(self) -> None:
         record, grid_row = self.record, self.roster.grid_row

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wattbazaar.agents.budgets import Budgeting
+from wattbazaar.agents.forecasts import Forecasts
 from wattbazaar.agents.rules import Rule
+from wattbazaar.agents.shifting import Shifting
 from wattbazaar.agents.shocks import Shocks
+from wattbazaar.agents.strategies.look_ahead import LookAhead, looking_ahead
 
 if TYPE_CHECKING:
     from wattbazaar.agents.model import MarketModel
@@ -18,4 +21,22 @@ def rules_for(model: "MarketModel") -> list[Rule]:
         rules.append(model.policy)
     if np.isfinite(model.state["budget"]).any():
         rules.append(Budgeting(model))
+    return rules + _planning(model)
+
+
+def _planning(model: "MarketModel") -> list[Rule]:
+    """The rules that plan a day, once all others have shaped it."""
+    flexible = any(getattr(group.spec, "flexible", None) for group in model.roster.groups)
+    day_ahead = model.trading and model.scenario.market.timing == "day_ahead"
+    if not (flexible or day_ahead or looking_ahead(model)):
+        return []
+    forecasts = Forecasts(model)
+    shifting = Shifting(model, forecasts) if flexible else None
+    rules: list[Rule] = [forecasts, shifting] if shifting else [forecasts]
+    if day_ahead:
+        from wattbazaar.agents.day_ahead import DayAhead
+
+        rules.append(DayAhead(model, forecasts, shifting))
+    if looking_ahead(model):
+        rules.append(LookAhead(model, forecasts, shifting))
     return rules

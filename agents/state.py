@@ -23,7 +23,7 @@ STATE = np.dtype(
         ("essential_price", np.int64),
         ("comfort_price", np.int64),
         ("tariff", np.int64),
-        ("position_wh", np.int64),  # bought (+) or sold (-) for this slot before its auction
+        ("prepaid_wh", np.int64),  # bought a day ahead for this slot, and already counted against the budget
         ("lowest_net_wh", np.int64),  # the least and the most that it can buy, net, in this slot
         ("highest_net_wh", np.int64),
         ("budget", np.float64),  # millionths a day; infinite where there is none
@@ -32,6 +32,12 @@ STATE = np.dtype(
         ("vulnerability", np.float64),
     ]
 )
+
+SCHEDULE = np.dtype(
+    [("active", np.bool_), ("wh", np.int64), ("price", np.int64), ("bid", np.int64), ("offer", np.int64)], align=True
+)
+"""A battery's plan for a slot: to charge `wh`, or discharge if negative, at `price` or better, and beyond that to
+charge at `bid` and discharge at `offer`."""
 
 PLANT = np.dtype(
     [
@@ -47,6 +53,7 @@ PLANT = np.dtype(
         ("may_charge", np.bool_),
         ("may_discharge", np.bool_),
         ("valuation", np.int64),  # its row in the table of what stored energy is worth
+        ("schedule", SCHEDULE),  # where active, it takes that table's place
         ("burns_diesel", np.bool_),  # another generator is held as a diesel that burns one litre a kWh
         ("units", np.int64),  # diesel units in working order
         ("unit_wh", np.int64),

@@ -103,10 +103,15 @@ def learn_worth(
     buys_at: Floats,
     sells_at: Floats,
     weight: float,
+    repeating: bool,
     stocks: Floats,
     worth: Floats,
 ) -> None:
-    """Update `worth`, by slot of the day, group and level of charge. Each group is judged by its member in `rows`."""
+    """Update `worth`, by slot of the day, group and level of charge. Each group is judged by its member in `rows`.
+
+    `stocks` come in as those wanted at the day's end, and go out as those at its start. A `repeating` day is passed
+    twice, so that it ends in its own start.
+    """
     slots = len(worth)
     wanted_wh, drawn = np.empty(len(levels)), np.empty((slots, len(levels)))
     for group in range(len(rows)):
@@ -124,7 +129,7 @@ def learn_worth(
                 delivered = min(max(wanted_wh[level], 0.0), most_wh) / out
                 charged = min(max(-wanted_wh[paying[level]], 0.0), most_wh) * into
                 drawn[slot, level] = (delivered - charged) / usable_wh
-        for final in (False, True):
+        for final in range(1 - int(repeating), 2):
             for slot in range(slots - 1, -1, -1):
                 if final:
                     _blend_worth(stock, levels, weight, worth[slot, group])

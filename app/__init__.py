@@ -14,6 +14,8 @@ _HOMES = {
     "PlanResult": "results.plan_folder",
     "RunResult": "results.run_folder",
     "MarketModel": "agents.model",
+    "Strategy": "agents.strategies.strategy",
+    "parallel_env": "api.environment",
     "Order": "agents.participants",
     "Household": "agents.participants",
     "Prosumer": "agents.participants",

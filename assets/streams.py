@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.arrays import Floats, Ints
 
 
 def _key(*parts: object) -> int:
@@ -29,19 +29,23 @@ class Streams:
     def __init__(self, seed: int, purpose: str, names: Iterable[str]) -> None:
         self._keys = np.array([_key(seed, purpose, name) for name in names], dtype=np.uint64)
 
-    def _bits(self, counters: ArrayLike) -> NDArray[np.uint64]:
-        steps = np.asarray(counters).astype(np.uint64)[..., np.newaxis]
-        bits: NDArray[np.uint64] = self._keys + steps * np.uint64(0x9E3779B97F4A7C15)
+    @staticmethod
+    def _draw(keys: NDArray[np.uint64], counters: ArrayLike) -> Floats:
+        bits: NDArray[np.uint64] = keys + np.asarray(counters).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         bits ^= bits >> np.uint64(30)
         bits *= np.uint64(0xBF58476D1CE4E5B9)
         bits ^= bits >> np.uint64(27)
         bits *= np.uint64(0x94D049BB133111EB)
         bits ^= bits >> np.uint64(31)
-        return bits
+        return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
 
     def uniform(self, counters: ArrayLike) -> Floats:
         """Draws strictly between 0 and 1, with the shape of `counters` and a last axis over the names."""
-        return ((self._bits(counters) >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
+        return self._draw(self._keys, np.asarray(counters)[..., np.newaxis])
+
+    def uniform_of(self, names: Ints, counters: Ints) -> Floats:
+        """One such draw for each pair of a name's place and a counter."""
+        return self._draw(self._keys[names], counters)
 
     def normal(self, counters: ArrayLike) -> Floats:
         """Standard normal draws, shaped as `uniform`'s."""

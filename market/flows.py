@@ -25,6 +25,20 @@ ON_THE_ROAD = -1
 
 
 @dataclass
+class Positions:
+    """A day's day-ahead market. Arrays have a row a slot and, but for `prices`, a column a participant."""
+
+    wh: Ints
+    """Bought ahead, or sold if negative."""
+    imbalance_wh: Ints
+    """As much of the net purchase less the position as came from its own wrong forecast."""
+    settlement: Ints
+    """Millionths paid to the balancing account, on top of the real-time price. They are part of its `payment`."""
+    prices: Floats
+    """For each zone."""
+
+
+@dataclass
 class DayRecord:
     """Arrays have a row a slot."""
 
@@ -45,6 +59,7 @@ class DayRecord:
     """A `COST` for each participant, for the whole day."""
     pairs: dict[int, Ints] = field(default_factory=dict)
     """For slots of the day that matched orders one to one: rows of seller, buyer, Wh and price."""
+    positions: Positions | None = None
 
 
 @dataclass

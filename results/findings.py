@@ -40,6 +40,8 @@ FIGURES = (
     Figure("poorest_fifth_unserved_kwh", "Unserved in the poorest fifth", "kWh"),
     Figure("public_cost", "Public cost", "{}", brief=True),
     Figure("welfare", "Welfare", "{}", brief=True),
+    Figure("efficiency", "Share of the optimum's gain", "%", brief=True),
+    Figure("smith_alpha", "Distance of prices from equilibrium", "Smith's alpha"),
     Figure("self_sufficiency", "Self-sufficiency", "%"),
     Figure("self_consumption", "Self-consumption", "%"),
     Figure("concentration", "Concentration of sellers", "HHI"),

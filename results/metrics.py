@@ -27,6 +27,15 @@ def concentration(sales: Floats) -> float | None:
     return float(((100 * sales / sales.sum()) ** 2).sum()) if sales.sum() else None
 
 
+def efficiency(welfare: float, no_trade: float, optimum: float) -> dict[str, Any]:
+    """The market's share of the central optimum's gain over no trade; None where that gain is only rounding."""
+    gain = optimum - no_trade
+    return {
+        "efficiency": round((welfare - no_trade) / gain, 6) if gain > 1e-5 * max(abs(optimum), 1.0) else None,
+        "optimum": {"welfare": round(optimum, 6), "no_trade_welfare": no_trade},
+    }
+
+
 def _ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 

@@ -88,6 +88,11 @@ class RunResult(Totals):
         return self._parquet("trucks")
 
     @cached_property
+    def positions(self) -> pd.DataFrame:
+        """Under day-ahead timing, each participant's position in each slot, and how it was settled; otherwise empty."""
+        return self._parquet("positions") if "day_ahead" in self.summary else pd.DataFrame()
+
+    @cached_property
     def ledger(self) -> pd.DataFrame:
         """Each account's items in each billing period, in millionths."""
         return self._parquet("ledger")

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wattbazaar.api.outputs import Folder, into
+from wattbazaar.api.sizing import sized_scenario
 from wattbazaar.results.staging import staged, temporary_folder
 from wattbazaar.scenarios.documents import Document, Source
 from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.loading import load_scenario, scenario_document
+from wattbazaar.scenarios.loading import scenario_document
 from wattbazaar.scenarios.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def run(
     days: int | None = None,
     seed: int | None = None,
     baseline: bool = True,
+    optimum: bool = False,
     report: bool = True,
     force: bool = False,
     progress: Progress = silent,
@@ -31,9 +33,10 @@ def run(
 
     `scenario` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The run is
     written to `out`, which `force` may replace, or else to a temporary folder that lasts as long as the result.
+    With `optimum`, the summary also has the market's efficiency against a central planner with perfect foresight.
     Raises `InputError` for bad input, and `CheckError` if settlement fails, in which case the results are kept.
     """
-    spec = load_scenario(scenario_document(scenario, overrides, days, seed))
+    spec = sized_scenario(scenario_document(scenario, overrides, days, seed), progress)
 
     def produce(folder: Path) -> "RunResult":
         with staged(folder, force) as stage:
@@ -41,7 +44,7 @@ def run(
             from wattbazaar.api.simulating import simulate
             from wattbazaar.results.run_folder import RunResult
 
-            simulate(spec, stage, baseline, progress)
+            simulate(spec, stage, baseline, progress, optimum)
             seal(stage, progress)
             # A node's blocks cannot be taken back, so the results that they rest on are put in place first.
             on_a_node = spec.settlement.chain not in ("embedded", "off")

@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numba.core import event
 
+from wattbazaar.agents.equilibrium import RunAlpha
 from wattbazaar.agents.model import MarketModel
 from wattbazaar.api.settlement.matches import recording_matches
+from wattbazaar.results.against_plan import against_plan
 from wattbazaar.results.feeder_log import FeederLog
 from wattbazaar.results.files import write_json
-from wattbazaar.results.metrics import figures
+from wattbazaar.results.metrics import efficiency, figures
+from wattbazaar.results.positions_log import PositionsLog
 from wattbazaar.results.run_writer import RunWriter, write_totals
 from wattbazaar.results.tally import Tally
 from wattbazaar.scenarios.documents import FORMAT
@@ -20,6 +24,9 @@ from wattbazaar.scenarios.plugins import blaming_user_code
 from wattbazaar.scenarios.progress import Progress
 from wattbazaar.scenarios.schema.scenario import Scenario
 from wattbazaar.scenarios.writing import write_document
+
+if TYPE_CHECKING:
+    from wattbazaar.agents.optimum import Optimum
 
 
 class _CompileClock(event.Listener):  # type: ignore[misc]
@@ -39,7 +46,7 @@ class _CompileClock(event.Listener):  # type: ignore[misc]
 
 
 def _play(
-    model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog], stage: str, progress: Progress
+    model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog | PositionsLog], stage: str, progress: Progress
 ) -> dict[str, float]:
     """Run every day into the sinks, and return the CPU time of the slot loop alone."""
     seconds, compiling = 0.0, _CompileClock()
@@ -80,7 +87,13 @@ def _heading(model: MarketModel) -> dict[str, Any]:
     }
 
 
-def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progress) -> None:
+def _planner(model: MarketModel) -> "Optimum":
+    from wattbazaar.agents.optimum import Optimum
+
+    return Optimum(model)
+
+
+def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progress, optimum: bool = False) -> None:
     """Fill `folder` with everything but the chain and the report."""
     progress("Preparing", 0, None)
     with blaming_user_code():
@@ -88,18 +101,34 @@ def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progres
         write_document(scenario, folder / "scenario.toml")
         shape = (model.roster, model.timeline, model.zones)
         tally, flows = Tally(*shape), FeederLog(scenario, model.roster, model.timeline)
+        alpha, planner = RunAlpha(model), _planner(model) if optimum else None
+        day_ahead = scenario.market.timing == "day_ahead"
         with (
+            PositionsLog(folder, model.roster, model.timeline) if day_ahead else nullcontext() as positions,
             recording_matches(model, folder),
             RunWriter(folder, *shape, model.mechanism.network.lines, model.trading) as writer,
         ):
-            timing = _play(model, [tally, writer, flows], "Trading", progress)
+            timing = _play(model, [tally, writer, flows, *filter(None, [positions])], "Trading", progress)
         summary = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
         if (check := flows.check()) is not None:
             summary["power_flow"] = asdict(check)
-        if baseline and model.trading:
-            del model, writer
+        if scenario.planned:
+            summary["plan"] = against_plan(scenario.planned.model_dump(), summary, tally.participants())
+        summary["smith_alpha"] = alpha.value
+        if positions:
+            summary["day_ahead"] = positions.figures()
+        if planner:
+            progress("Solving the central optimum", 0, None)
+        best, no_trade = planner.welfare() if planner else None, summary
+        if (baseline or optimum) and model.trading:
+            del model, writer, alpha, planner
             tally = Tally(*shape)
             _play(MarketModel(scenario, baseline=True), [tally], "Running the no-trade baseline", progress)
-            summary["baseline"] = figures(*write_totals(tally, folder / "baseline"))
+            if baseline:
+                no_trade = summary["baseline"] = figures(*write_totals(tally, folder / "baseline"))
+            else:
+                no_trade = figures(tally.participants(), tally.community(), tally.bills())
+        if best is not None:
+            summary |= efficiency(summary["welfare"], no_trade["welfare"], best)
     summary["periods"] = summary.pop("periods")
     write_json(summary, folder / "summary.json")

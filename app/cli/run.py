@@ -16,6 +16,9 @@ def command(
     days: Days = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of every random draw.")] = None,
     no_baseline: Annotated[bool, typer.Option("--no-baseline", help="Leave out the no-trade baseline.")] = False,
+    optimum: Annotated[
+        bool, typer.Option("--optimum", help="Measure efficiency against a planner with perfect foresight.")
+    ] = False,
     no_report: NoReport = False,
     force: Force = False,
 ) -> None:
@@ -28,7 +31,15 @@ def command(
     document = scenario_document(scenario, parse_settings(settings), days, seed)
     out = out or free_folder(Path("runs"), str(document.data.get("name", "run")))
     with progress_display() as progress:
-        result = run(document, out=out, baseline=not no_baseline, report=not no_report, force=force, progress=progress)
+        result = run(
+            document,
+            out=out,
+            baseline=not no_baseline,
+            optimum=optimum,
+            report=not no_report,
+            force=force,
+            progress=progress,
+        )
 
     from wattbazaar.results.findings import comparison, finding, subtitle
 

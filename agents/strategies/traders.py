@@ -1,0 +1,152 @@
+"""Between the market's whole numbers and the strategies: one slot's quoting, re-quoting and learning."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
+from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.market.book import MICRO, Book, Clearing, MarketError
+
+HIGHEST_PRICE = 1e7
+"""Per kWh, in the currency."""
+
+
+@dataclass
+class Terms:
+    """What the traders know of a slot. Arrays have an entry for each order, and prices are in millionths."""
+
+    limit: Ints
+    best: Ints
+    floor: int
+    ceiling: int
+    last_price: Floats
+    use: Ints
+    island: Ints
+    slot: int
+    hour: int
+
+
+class _Team:
+    """One strategy's orders in one slot."""
+
+    def __init__(self, strategy: Strategy, places: Ints, trader: Ints, book: Book, terms: Terms) -> None:
+        self.strategy, self.places = strategy, places
+        self.hears = type(strategy).hear is not Strategy.hear
+        self.orders = Orders(
+            trader,
+            book.is_buy[places],
+            book.wh[places] / 1000,
+            terms.limit[places] / MICRO,
+            terms.best[places] / MICRO,
+            terms.floor / MICRO,
+            terms.ceiling / MICRO,
+            terms.last_price[places] / MICRO,
+            terms.use[places],
+            terms.slot,
+            terms.hour,
+        )
+        self.prices, self.stale = self._asked(), False
+        if not (sound := np.abs(self.prices) <= HIGHEST_PRICE).all():
+            raise self.refusal(f"the price {self.prices[sound.argmin()]}")
+        self.unfilled, self._island = np.ones(len(places), dtype=bool), terms.island[places]
+        self._reaches: dict[int, np.ndarray] = {}
+
+    def _asked(self) -> Floats:
+        answer = self.strategy.quote(self.orders)
+        try:
+            prices = np.asarray(answer, dtype=np.float64)
+            return prices if prices.shape == self.places.shape else np.broadcast_to(prices, self.places.shape)
+        except (TypeError, ValueError):
+            raise self.refusal(f"{answer!r:.60}") from None
+
+    def refusal(self, what: str) -> MarketError:
+        wanted = f"a finite price for each of its {len(self.places)} orders, of at most {HIGHEST_PRICE:,.0f}"
+        return MarketError(f"{type(self.strategy).__name__}.quote() returned {what}; it must return {wanted}")
+
+    def price(self, own: int, turn: int) -> int:
+        """An order's quote. The strategy is asked once a turn for all of them, and again if it has heard something."""
+        if self.stale or turn != self.orders.turn:
+            self.orders.turn = turn
+            self.prices, self.stale = self._asked(), False
+        price = self.prices.item(own)
+        if not abs(price) <= HIGHEST_PRICE:
+            raise self.refusal(f"the price {price}")
+        return round(price * MICRO)
+
+    def hear(self, is_buy: bool, price: int, accepted: bool, island: int) -> None:
+        if island not in self._reaches:
+            self._reaches[island] = self._island == island
+        self.strategy.hear(self.orders, Shout(is_buy, price / MICRO, accepted, self._reaches[island], self.unfilled))
+        self.stale = True
+
+
+class Traders:
+    """The strategies of a market, each with the rows that use it. In a continuous auction it is the `Quoter`."""
+
+    def __init__(self, size: int) -> None:
+        self._strategies: list[Strategy] = []
+        self._strategy_of, self._trader_of = np.full(size, -1), np.zeros(size, dtype=np.int64)
+
+    def assign(self, rows: Ints, strategy: Strategy) -> None:
+        """`rows`, in rising order, are the strategy's `names`."""
+        self._strategy_of[rows], self._trader_of[rows] = len(self._strategies), np.arange(len(rows))
+        self._strategies.append(strategy)
+
+    def first_quotes(self, book: Book, terms: Terms) -> Ints:
+        """A price for each order of a book of limit prices, which is sorted by owner."""
+        self._teams: list[_Team] = []
+        self.quotes = book.price.copy()
+        """The last price of each order."""
+        self.strategic = (strategy_of := np.where(book.wh > 0, self._strategy_of[book.owner], -1)) >= 0
+        for number, strategy in enumerate(self._strategies):
+            if len(places := np.flatnonzero(strategy_of == number)):
+                self._teams.append(team := _Team(strategy, places, self._trader_of[book.owner[places]], book, terms))
+                self.quotes[places] = np.rint(team.prices * MICRO)
+        self._node = book.node
+        return self.quotes
+
+    def open_floor(self, book: Book, origin: Ints, island: Ints, lowest: Ints, highest: Ints) -> None:
+        """Get ready to re-quote the submitted `book`, each order between its `lowest` and `highest`.
+
+        `origin` is each order's place in the book of limit prices, or -1 if no strategy stands behind it.
+        """
+        seats: list[tuple[_Team, int] | None] = [None] * (len(self.quotes) + 1)
+        for team in self._teams:
+            for own, place in enumerate(team.places.tolist()):
+                seats[place] = team, own
+        self._origin = origin.tolist()
+        self._seats = [seats[place] for place in self._origin]
+        self._prices, self._left, self._is_buy = book.price.tolist(), book.wh.tolist(), book.is_buy.tolist()
+        self._island, self._bounds = island.tolist(), list(zip(lowest.tolist(), highest.tolist(), strict=True))
+        self._turns, self._hearers = [0] * len(book), [team for team in self._teams if team.hears]
+
+    def quote(self, order: int, best_bid: int | None, best_offer: int | None) -> int | None:
+        if (seat := self._seats[order]) is None:
+            return int(self._prices[order])
+        lowest, highest = self._bounds[order]
+        price: int = min(max(seat[0].price(seat[1], self._turns[order]), lowest), highest)
+        self._turns[order] += 1
+        self.quotes[self._origin[order]] = price
+        return price
+
+    def observe(self, order: int, price: int, taker: int | None) -> None:
+        if taker is not None:
+            wh = min(self._left[order], self._left[taker])
+            for party in (order, taker):
+                self._left[party] -= wh
+                if (seat := self._seats[party]) and not self._left[party]:
+                    seat[0].unfilled[seat[1]] = False
+        for team in self._hearers:
+            team.hear(self._is_buy[order], price, taker is not None, self._island[order])
+
+    def learn(self, clearing: Clearing, origin: Ints) -> None:
+        """Tell each strategy what became of its orders."""
+        filled_wh, payment = np.zeros((2, len(self.quotes) + 1), dtype=np.int64)
+        filled_wh[origin], payment[origin] = clearing.filled_wh, clearing.payment
+        for team in self._teams:
+            places, orders = team.places, team.orders
+            kwh, paid, sign = filled_wh[places] / 1000, payment[places] / MICRO, np.where(orders.is_buy, 1, -1)
+            price = np.divide(sign * paid, kwh, out=np.full(len(kwh), np.nan), where=kwh > 0)
+            gain, market_price = sign * orders.limit * kwh - paid, clearing.prices[self._node[places]] / MICRO
+            team.strategy.learn(orders, Outcome(self.quotes[places] / MICRO, kwh, price, gain, market_price))

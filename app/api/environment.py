@@ -1,0 +1,32 @@
+"""A scenario as a PettingZoo environment."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from wattbazaar.scenarios.documents import Document, Source
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.loading import load_scenario, scenario_document
+
+if TYPE_CHECKING:
+    from wattbazaar.agents.environment import MarketEnv
+
+
+def parallel_env(
+    scenario: Source | Document = "two-houses",
+    *,
+    learners: Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    days: int | None = None,
+) -> "MarketEnv":
+    """A `ParallelEnv` in which the `learners`, participants or groups by name, choose their margins in each slot.
+
+    By default everyone learns; the others keep their strategies. It needs the extra `rl`.
+    """
+    spec = load_scenario(scenario_document(scenario, overrides, days, None))
+    try:
+        from wattbazaar.agents.environment import MarketEnv
+    except ModuleNotFoundError as error:
+        if error.name not in ("pettingzoo", "gymnasium"):
+            raise
+        raise InputError("the environment needs PettingZoo; install wattbazaar[rl]") from None
+    return MarketEnv(spec, learners)
