@@ -259,7 +259,8 @@ def test_levers_reach_only_their_targets_and_days(simulate):
 NEUTRAL = {
     **dict.fromkeys(
         ("feed_in_tariff", "net_metering", "net_billing", "fixed_charge", "network_fee", "levy", "vat", "carbon_price",
-         "diesel_subsidy", "lifeline", "subsidy", "voucher", "priority", "capital_subsidy", "non_profit", "price_floor"),
+         "diesel_subsidy", "lifeline", "subsidy", "voucher", "priority", "capital_subsidy", "non_profit",
+         "price_floor"),
         0,
     ),
     "time_of_use": {"rates": 0},
