@@ -31,7 +31,8 @@ class House:
     def __init__(self, study: Home, context: Context) -> None:
         self.study, self.label, self.progress = study, context.label, context.progress
         self.day, self.year = (replace(study.time.timeline(), days=days) for days in (1, 365))
-        self.hours, self.sizes = self.day.hours, size(study, self.year, self.label)
+        self._year_label = f"{self.label}, for the 365 days from time.start"
+        self.hours, self.sizes = self.day.hours, size(study, self.year, self._year_label)
         self.operator = Operator(study.solver, self.hours, self.label)
         self.pv_kw = self.sizes.panels * study.sizing.panel_watts / 1000 if study.pv.kw is None else study.pv.kw
         sized_kwh = round(self.sizes.battery_kwh / study.battery.health, 3)
@@ -105,7 +106,7 @@ class House:
 
     def whole_year(self) -> dict[str, pd.DataFrame]:
         """Each case's flows in every step. Managed appliances keep, for a month, the best hours of its mean day."""
-        year, given = self.year, conditions.over(self.study, self.year, self.label)
+        year, given = self.year, conditions.over(self.study, self.year, self._year_label)
         cases, flows = [self.cases[0], self.pv_only, *self.cases[1:]], dict[str, pd.DataFrame]()
         for done, case in enumerate(cases):
             self.progress("Running a year", done, len(cases))

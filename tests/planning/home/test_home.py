@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+import wattbazaar
 from wattbazaar.api.published.home import rows
 from wattbazaar.assets.scheduling import cheapest_wh
 from wattbazaar.planning import home
@@ -127,6 +128,7 @@ def test_money_over_the_project():
     assert Investment(terms, StudyPolicy(), 2, 0).levelised_cost(3000) == pytest.approx((2000 * recovery + 20) / 3000)
 
 
+@pytest.mark.slow
 def test_a_year_of_equal_days_is_365_of_them():
     terms = {"years": 10, "discount_rate": 0, "pv_degradation": 0, "pv_cost_per_kw": 1, "battery_cost_per_kwh": 146}
     store = {"kwh": 5, "depth_of_discharge": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
@@ -184,3 +186,10 @@ def test_the_command_writes_a_report_and_a_scenario(cli, tmp_path):
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "The year and the payback" in page
     assert "<b>=1+1" not in page
+
+
+@pytest.mark.slow
+def test_a_run_meets_the_demand_that_was_planned():
+    planned = wattbazaar.plan("quetta-home", overrides=QUICK | {"time.days": 2}, report=False)
+    summary = wattbazaar.run(planned.scenario, overrides={"settlement.chain": "off"}, report=False).summary
+    assert summary["demand_kwh"] / 2 == pytest.approx(planned.details["planned"]["demand_kwh_per_day"], rel=1e-3)
