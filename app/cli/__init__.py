@@ -53,10 +53,13 @@ def build() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit 0 when done, 1 when a check failed or no solution exists, and 2 on bad input."""
     show_others = warnings.showwarning
+    shown: set[str] = set()
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, InputWarning):
-            print(f"warning: {message}", file=sys.stderr)
+            if str(message) not in shown:
+                print(f"warning: {message}", file=sys.stderr)
+            shown.add(str(message))
         else:
             show_others(message, category, *where, **more)
 

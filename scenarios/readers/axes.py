@@ -60,6 +60,8 @@ def find_stamps(frame: Frame, date_order: str | None) -> tuple[Stamps | None, li
         column, stamps = _best_date(dates, frame, date_order)
     elif "month" in parts and "day" in parts:
         column, stamps = parts["day"], _from_parts(parts)
+    elif "month" in parts:
+        raise InputError("has months but no days; give each row a date, or use profile_kw with monthly_scale")
     else:
         return None, used
     names = [column.name]
@@ -71,11 +73,15 @@ def find_stamps(frame: Frame, date_order: str | None) -> tuple[Stamps | None, li
         elif "hour" in parts and parts["hour"] is not column:
             stamps = _with_hours(stamps, parts)
             names.append(parts["hour"].name)
-    if stamps.marks is None and _END.search(words(names[-1])) and not _START.search(words(names[-1])):
+    # Austrian portals stamp an interval with the moment at which it was read.
+    ending = _END.search(words(names[-1])) or re.search("(mess|ablese)zeitpunkt", names[-1].lower())
+    if stamps.marks is None and ending and not _START.search(words(names[-1])):
         stamps = replace(stamps, marks="end")
     offset = None if stamps.utc else _stated_offset([*names, column.unit_text], frame)
     stamps = _late_midnights(stamps)
-    return stamps if offset is None else replace(stamps, seconds=stamps.seconds - offset, utc=True), used
+    if offset is not None:
+        stamps = replace(stamps, seconds=stamps.seconds - offset, utc=True, offsets=(offset, offset))
+    return stamps, used
 
 
 def _numeric_dates(frame: Frame) -> dict[Column, Stamps | None]:
@@ -188,8 +194,6 @@ def _with_hours(dates: Stamps, parts: dict[str, Column]) -> Stamps:
     low, high = hours.min(), hours.max()
     if "minute" in parts:
         seconds, marks = hours * 3600 + _complete(parts["minute"]) * 60, "end" if high == 24 else None
-        if low == 1 and high == 24 and set(np.unique(seconds % 3600)) == {0}:
-            seconds = hours * 3600
     elif 0 <= low <= high <= 1 and (hours % 1).any():
         seconds, marks = np.rint(hours * 1440) * 60, "end" if high == 1 else None
     elif 0 <= low <= high <= 24:

@@ -47,6 +47,8 @@ def _named(record: Record, name: str) -> int | None:
 def select(record: Record, column: str | None, energy: bool) -> dict[str, Terms]:
     """The series that `column` asks for: a name, a sum such as "a + b - c", or a pattern with *."""
     channels = record.channels
+    if column is not None and (place := _named(record, column)) is not None:
+        return {channels[place].name: [(place, 1)]}
     usable = [place for place, channel in enumerate(channels) if not (energy and channel.other)]
     names = [channel.name for channel in channels]
     if column is None:
@@ -55,8 +57,6 @@ def select(record: Record, column: str | None, energy: bool) -> dict[str, Terms]
             example = names[(usable or [0])[0]]
             raise InputError(f'has {len(names)} series ({listed}); choose one, such as column = "{example}"')
         return {names[usable[0]]: [(usable[0], 1)]}
-    if (place := _named(record, column)) is not None:
-        return {names[place]: [(place, 1)]}
     pieces = re.split(r"\s+([-+])\s+", column.strip())
     signs = [1, *(1 if sign == "+" else -1 for sign in pieces[1::2])]
     if "*" not in column:
@@ -91,7 +91,7 @@ def _existing(record: Record, name: str) -> int:
     place = _named(record, name)
     if place is None:
         if _plain(name) in map(_plain, record.unread):
-            raise InputError(f"column '{name}' is empty")
+            raise InputError(f"column '{name}' holds no numbers")
         hint = suggestion(name, (channel.name for channel in record.channels))
         raise InputError(f"has no column of numbers called '{name}'; {hint}")
     return place

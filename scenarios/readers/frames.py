@@ -239,5 +239,13 @@ def _without_subtotals(frame: Frame) -> Frame:
     texts, rows = column.distinct
     wordy = np.flatnonzero(pc.match_substring_regex(texts, r"^\pL").to_numpy(zero_copy_only=False))
     words = zip(wordy, texts.take(wordy).to_pylist(), strict=True)
-    unwanted = [place for place, text in words if text == column.name or TOTAL.fullmatch(text)]
-    return frame.keeping(~np.isin(rows, unwanted)) if unwanted else frame
+    undated = {place: text for place, text in words if not is_date(text)}
+    if not undated:
+        return frame
+    # A heading has no numbers beside it.
+    heading = np.isin(rows, list(undated))
+    for other in frame.columns:
+        if other.kind == "number" and pa.types.is_string(other.cells.type):
+            heading[heading] = [kind_of(cell) != "number" for cell in other.cells.filter(heading).to_pylist()]
+    unwanted = [place for place, text in undated.items() if text == column.name or TOTAL.fullmatch(text)]
+    return frame.keeping(~(heading | np.isin(rows, unwanted)))

@@ -92,7 +92,7 @@ def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
     description = (
         f"a row for each time and {by}" if by else "a column for each series" + ("" if stamps else ", undated")
     )
-    unread = () if by else tuple(column.name for column in rest if column.kind == "empty")
+    unread = () if by else tuple(column.name for column in rest if column.kind != "number" and column not in ids)
     stamps = as_typical_year(stamps) if stamps else None
     return Layout(description, channels, values, meters, frame.lines, stamps, step, unread), frame
 
@@ -235,8 +235,10 @@ def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column],
 
 
 def _row_units(columns: list[Column], meters: Ints, count: int) -> list[str | None]:
-    """Each meter's unit, where a column gives it."""
+    """Each meter's unit, where a column gives it, alone or as in "Import (kW)"."""
     column = next((c for c in columns if c.kind == "text" and _UNIT.fullmatch(words(c.name))), None)
+    worded = (c for c in columns if c.kind == "text" and re.search(r"[(\[][kM]?Wh?[)\]]$", str(c.cells[0].as_py())))
+    column = column or next(worded, None)
     if column is None:
         return [None] * count
     texts, codes = column.distinct

@@ -123,6 +123,10 @@ def _recognise(frame: Frame) -> Provider:
             about = {key.lower(): value.replace(",", ".") for key, value in zip(rows[-2], rows[-1], strict=False)}
             place = float(about["latitude"]), float(about["longitude"])
             return Provider("NSRDB", *place, round(float(about["time zone"]) * 3600), "middle", wind_m=2.0)
+        if len(rows) > 1 and "utc_offset_seconds" in rows[0]:
+            about = dict(zip(rows[0], rows[1], strict=False))
+            place = float(about["latitude"]), float(about["longitude"])
+            return Provider("Open-Meteo", *place, int(about["utc_offset_seconds"]), "end")
         if rows and "date (mm/dd/yyyy)" in names:
             zone, north, east = (float(cell.replace(",", ".")) for cell in rows[-1][-4:-1])
             return Provider("TMY3", north, east, round(zone * 3600), "end", date_order="mdy")

@@ -167,27 +167,28 @@ def _year_steps(count: int) -> set[int]:
 
 def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider) -> Record:
     moments, different = pd.factorize(stamps.seconds, sort=True)
-    step = _step(layout, stamps, different[np.unique(moments[layout.meters == 0])], options)
+    step = _step(layout, different[np.unique(moments[layout.meters == 0])], different, options)
     wall, astray = clocks.snap(different, step)
     if astray.any():
-        line = layout.lines[np.argmax(astray[moments])]
-        raise InputError(
-            f"line {line}: {clocks.written(different[np.argmax(astray)])} is out of step with the other rows, which "
-            f"are {clocks.duration(step)} apart; give all rows one step"
-        )
-    marks = options.stamps or provider.marks or stamps.marks or _marks(different, wall, step)
+        return _dated(*_without_strays(layout, stamps, astray[moments], step), options, provider)
+    marks = options.stamps or provider.marks or stamps.marks or _marks(different, wall, step, stamps)
     if stamps.marks == "both" and options.stamps == "end":
         raise InputError("gives the start of each interval; remove the key stamps")
     if not np.array_equal(wall, different):
         wall, merged = np.unique(wall, return_inverse=True)
         moments = merged[moments]
     few_enough(int((wall[-1] - wall[0]) // step + 1) * len(layout.channels), _span(wall, step))
-    counts = np.bincount(layout.meters.astype(np.int64) * len(wall) + moments, minlength=layout.meter_count * len(wall))
+    counts = np.bincount(layout.meters * len(wall) + moments, minlength=layout.meter_count * len(wall))
     repeated = np.asarray((counts.reshape(-1, len(wall)) > 1).any(axis=0))
     del counts
 
     calendar = "year" if stamps.yearless else "dated"
-    record = Record(layout.channels, np.zeros((0, 0)), 0, step, calendar, "UTC", "file", marks)
+    record = Record(layout.channels, np.zeros((0, 0)), 0, step, calendar, "UTC", "file", marks or "start")
+    if marks is None:
+        record.doubts.append(
+            "begins one step after midnight, but its stamps were read as the starts of intervals; "
+            'set stamps = "start" or "end"'
+        )
     if not stamps.utc and (provider.offset is None or options.timezone):
         _choose_zone(record, wall, repeated, options)
     elif not stamps.utc:
@@ -202,13 +203,26 @@ def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider)
     return record
 
 
+def _without_strays(layout: Layout, stamps: Stamps, stray: Flags, step: int) -> tuple[Layout, Stamps]:
+    """Rows that are out of step may be left out only if they hold no reading."""
+    if not all(np.isnan(values[stray]).all() for values in layout.values):
+        row = np.argmax(stray)
+        raise InputError(
+            f"line {layout.lines[row]}: {clocks.written(stamps.seconds[row])} is out of step with the other rows, "
+            f"which are {clocks.duration(step)} apart; give all rows one step"
+        )
+    values = [numbers[~stray] for numbers in layout.values]
+    layout = replace(layout, values=values, meters=layout.meters[~stray], lines=layout.lines[~stray])
+    return layout, replace(stamps, seconds=stamps.seconds[~stray])
+
+
 def _span(wall: Ints, step: int) -> str:
     return f"steps of {clocks.duration(step)} in all, from {clocks.written(wall[0])} to {clocks.written(wall[-1])}"
 
 
-def _step(layout: Layout, stamps: Stamps, first_meter: Ints, options: Options) -> int:
+def _step(layout: Layout, first_meter: Ints, every: Ints, options: Options) -> int:
     given = round(options.step_minutes * 60) if options.step_minutes else None
-    seconds = first_meter if len(first_meter) > 1 else np.unique(stamps.seconds)
+    seconds = first_meter if len(first_meter) > 1 else every
     step = layout.step or (clocks.find_step(seconds) if len(seconds) > 1 else given)
     if step is None:
         raise InputError("has readings for one time only; add rows, or set step_minutes")
@@ -217,11 +231,16 @@ def _step(layout: Layout, stamps: Stamps, first_meter: Ints, options: Options) -
     return step
 
 
-def _marks(different: Ints, wall: Ints, step: int) -> str:
-    """Stamps mark ends if they stop just short of each boundary, or run from one step after midnight to midnight."""
-    if step < DAY and wall[0] % DAY == step and wall[-1] % DAY == 0:
+def _marks(different: Ints, wall: Ints, step: int, stamps: Stamps) -> str | None:
+    """Stamps mark ends if they stop just short of each boundary, or run from one step after midnight to midnight.
+
+    None if they only begin one step after midnight.
+    """
+    if step >= 300 and np.isin(wall - different, (1, 60)).all():
         return "end"
-    return "end" if step >= 300 and np.isin(wall - different, (1, 60)).all() else "start"
+    if step >= DAY or (wall[0] + stamps.offsets[0]) % DAY != step:
+        return "start"
+    return "end" if (wall[-1] + stamps.offsets[1]) % DAY == 0 else None
 
 
 def _choose_zone(record: Record, wall: Ints, repeated: Flags, options: Options) -> None:
@@ -247,7 +266,7 @@ def _choose_zone(record: Record, wall: Ints, repeated: Flags, options: Options) 
 
 def _lay(record: Record, layout: Layout, found: clocks.Localised, moments: Ints, repeated: Flags) -> None:
     """Put each reading in its step."""
-    record.start, meters = int(found.early.min()), layout.meters.astype(np.int64)
+    record.start, meters = int(found.early.min()), layout.meters
     early, late = ((seconds - record.start) // record.step for seconds in (found.early, found.late))
     steps, count = early[moments], int(late.max()) + 1
     twice = early != late

@@ -48,7 +48,7 @@ def read_energy(spec: FileKeys, timeline: Timeline, place: str) -> Readings:
         doubts.append(f"has one reading in {duration(record.step)}, which is spread evenly over that time")
     if spec.column == "*":
         left_out = [*record.unread, *(channel.name for channel in record.channels if channel.other)]
-        doubts += [f"columns that are empty or not meters were left out: {', '.join(left_out[:10])}"] * bool(left_out)
+        doubts += [f"columns that are not meters' readings were left out: {', '.join(left_out[:10])}"] * bool(left_out)
     if placement.borrowed.any():
         doubts.append("lacks a few hours at one end of the run, which were taken from the day beside them")
     warn(spec.file.name, doubts)
@@ -77,7 +77,7 @@ def read_values(spec: FileKeys, timeline: Timeline, place: str) -> Floats:
 
 
 def _scale(record: Record, place: int, spec: FileKeys, doubts: list[str]) -> float:
-    """What turns a price for each MWh into one for each kWh, and output in any unit into kW."""
+    """What turns a price for each MWh into one for each kWh, and power in any unit into kW."""
     channel = record.channels[place]
     heading = channel.heading.lower().replace("_per_", "/").replace(" per ", "/").replace(" ", "")
     if spec.unit is None and "/mwh" in heading.replace("_mwh", "/mwh") and channel.unit is None:
@@ -90,13 +90,15 @@ def _scale(record: Record, place: int, spec: FileKeys, doubts: list[str]) -> flo
         doubts.append(f"{channel.name} is given in grams, so it was divided by 1,000")
         return 1e-3
     unit = spec.unit or (channel.unit if channel.unit == "W" else "kW")
-    if spec.unit and channel.other:
-        raise InputError(f"{channel.name} is not power or energy; remove the key unit, and give values for each kWh")
-    return {"W": 1e-3, "k": 1.0, "M": 1e3}[unit[0]] * (3600 / record.step if unit.endswith("h") else 1.0)
+    if spec.unit and (channel.other or unit.endswith("h")):
+        raise InputError(
+            f"{channel.name} is not read as energy here; remove the key unit, and give values for each kWh"
+        )
+    return {"W": 1e-3, "k": 1.0, "M": 1e3}[unit[0]]
 
 
 def warn(label: str, doubts: Iterable[str]) -> None:
-    """Python shows the same warning once, however many participants name the file."""
+    """Name the file and not the participant, so that the command line shows each warning once."""
     for doubt in dict.fromkeys(doubts):
         warnings.warn(f"{label}: {doubt}", InputWarning, stacklevel=1)
 

@@ -125,7 +125,8 @@ def split_text(text: str, doubt: str | None = None) -> Sheet:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _separator(text)
-    few_enough(text.count(separator) + text.count("\n"))
+    if len(text) > MAX_CELLS * 2:
+        few_enough(text.count(separator) + text.count("\n"))
     return _assemble(_text_blocks(text, separator), separator, doubt)
 
 
@@ -162,7 +163,7 @@ def _text_blocks(text: str, separator: str) -> Iterator[Block]:
     start, line = 0, 1
     while start < len(text):
         end = text.find("\n", start + (_BLOCK_CHARACTERS if start else 20_000)) + 1 or len(text)
-        quotes = text.count('"', start, end)
+        quotes = text.count('"', start, end) if text.find('"', start, end) >= 0 else 0
         for _ in range(100):
             if quotes % 2 == 0 or end == len(text):
                 break
@@ -171,10 +172,12 @@ def _text_blocks(text: str, separator: str) -> Iterator[Block]:
         block = text[start:end]
         if quotes:
             yield _quoted(block, separator, line)
+            line += block.count("\n")
         else:
-            rows = pc.split_pattern(pa.array(block.split("\n"), pa.string()), separator)
+            rows = pc.split_pattern(pc.split_pattern(pa.array([block.removesuffix("\n")]), "\n").flatten(), separator)
             yield rows, line + np.arange(len(rows))
-        start, line = end, line + block.count("\n")
+            line += len(rows)
+        start = end
 
 
 def _quoted(block: str, separator: str, line: int) -> Block:
@@ -202,12 +205,16 @@ def _assemble(blocks: Iterable[Block], separator: str = "", doubt: str | None = 
     for rows, lines in blocks:
         flat = pc.utf8_trim(rows.flatten(), _PADDING)
         offsets = rows.offsets.to_numpy().astype(np.int64)[:-1]
-        ends = np.where(pc.binary_length(flat).to_numpy() > 0, np.arange(1, len(flat) + 1), 0)
-        widths = np.maximum.reduceat(ends, offsets) - offsets
+        lengths = pc.binary_length(flat).to_numpy()
+        if lengths.all():
+            widths = np.diff(offsets, append=len(flat))
+        else:
+            widths = np.maximum.reduceat(np.where(lengths > 0, np.arange(1, len(flat) + 1), 0), offsets) - offsets
         kept = widths > 0
         parts.append((offsets[kept] + count, widths[kept], lines[kept]))
         cells.append(flat)
         count += len(flat)
+        few_enough(count, "cells or more")
     starts, widths, lines = (np.concatenate(part) for part in zip(*parts, strict=True))
     return Sheet(pa.concat_arrays([*cells, pa.array([""])]), starts, widths, lines, separator, doubt)
 

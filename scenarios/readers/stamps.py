@@ -17,7 +17,7 @@ _CLOCK = r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\
 _ZONE = r" ?(?P<zone>(?:utc|gmt)? ?[-+]\d{1,2}(?::?\d\d)?|[a-z]{1,4})?(?:\[.*\])?"
 _UNTIL = r"(?P<until>(?: ?[-–] ?| to )(?:[\d./-]{8,10} )?\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?)?"
 _DATE = r"(?P<a>\d{1,4})[-/. ]+(?P<b>\d{1,2}|[a-zäéû]{3,10})[-/., ]+(?P<c>\d{4}|\d{1,2})\.?"
-_STAMP = rf"^{_DATE}(?:(?:t|[ ,_:]+| - ){_CLOCK})?{_ZONE}{_UNTIL}$"
+_STAMP = rf"^{_DATE}(?:(?:t|[ ,_]+| - ){_CLOCK})?{_ZONE}{_UNTIL}$"
 _REWRITES = (
     (r"[\s\xa0]+", " "),
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", ""),
@@ -55,6 +55,8 @@ class Stamps:
     """ "end" where a day runs to 24:00; "both" where each stamp is a range."""
     yearless: bool = False
     note: str | None = None
+    offsets: tuple[int, int] = (0, 0)
+    """Seconds by which the file's clock is ahead of `seconds`, at the earliest and the latest stamp."""
 
 
 def is_date(text: str) -> bool:
@@ -145,6 +147,7 @@ def read_stamps(column: Column, date_order: str | None) -> Stamps:
     seconds = days * DAY + hour * 3600 + minute * 60 + whole("second")
 
     zones, zone = part("zone")
+    wall = seconds
     ranged = any(part("until")[0])
     if zones != [""] and all(re.fullmatch(r" ?-\d\d?:\d\d", name) for name in zones) and len(zones) > 3:
         zones, ranged = [""], True  # 00:00-00:15 is a range, though it looks like an offset.
@@ -154,7 +157,8 @@ def read_stamps(column: Column, date_order: str | None) -> Stamps:
         refuse(unknown, "whose time zone is absent or unclear; write offsets such as +01:00 on all stamps or on none")
         seconds = seconds - np.array(offsets)[zone]
     marks = "both" if ranged else "end" if (hour == 24).any() else None
-    return Stamps(seconds[rows], zones != [""], any(part("hour")[0]), marks, yearless, note)
+    ahead = int(wall.min() - seconds.min()), int(wall.max() - seconds.max())
+    return Stamps(seconds[rows], zones != [""], any(part("hour")[0]), marks, yearless, note, ahead)
 
 
 def _days(

@@ -13,6 +13,7 @@ _OTHER = re.compile(
     r"[$€£%°]|\b(costs?|prices?|tariff rate|charges|kosten|preis|prijs|prix|eur|usd|gbp|temp|temperature|humidity"
     r"|volts?|voltage|amps?|current a|frequency|hz|k?varh?|k?vah?|reactive|duration|quality|status|flag|postcode|zip"
     r"|capacity|latitude|longitude|gas|water|m3|soc|index|unnamed|notes?|weekday|factor)\b"
+    r"|\b(id|no|nr|number|code|ean|mpan|mprn|nmi)$"
 )
 
 

@@ -171,6 +171,37 @@ def test_a_row_for_each_day(labels, save, energy):
     assert (readings.names, readings.values.T.ravel().tolist()) == (["7", "12"], wh.ravel().tolist())
 
 
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Meter Serial Number,Value,Type,End Time", "0031,{watts},Import (W),{end:%d-%m-%Y %H:%M}"),
+        ("UOM,Wh\nMeter Number,Date,Start Time,Duration,Use", '"512","{start:%m/%d/%Y}","{start:%I:%M %p}",30,{wh}'),
+        ("Horodate;Valeur (W)", "{end:%Y-%m-%dT%H:%M}+01:00;{watts}"),
+        ("Period,Usage (Wh)", "Data for a period\nPeriod,Usage (Wh)\n{start} to {end},{wh}"),
+        ("DateTime,Wh", "{start}.0000000,{wh}"),
+    ],
+)
+def test_utilities_layouts(header, row, save, energy):
+    wh, starts = amounts(48), pd.date_range("2024-01-15", periods=48, freq="30min")
+    ends = starts + pd.Timedelta(minutes=30)
+    rows = [row.format(start=a, end=b, wh=x, watts=2 * x) for a, b, x in zip(starts, ends, wh, strict=True)]
+    rows[20:20] = ["2024-01-15 09:43:26,Null"] * header.startswith("DateTime")
+    assert energy(save("\n".join([header, *rows])), step=30, zone="Europe/Paris").values[:, 0].tolist() == wh.tolist()
+
+
+def test_dates_with_no_year(save, energy):
+    wh, hours = amounts(8760), pd.date_range("2023-01-01", periods=8760, freq="h")
+    rows = "".join(f" {at:%m/%d}  {at.hour + 1:02}:00:00,{value}\n" for at, value in zip(hours, wh, strict=True))
+    assert energy(save(f"Date/Time,Wh\n{rows}")).values[:, 0].tolist() == wh[14 * 24 : 15 * 24].tolist()
+    with pytest.raises(InputError, match="months but no days"):
+        energy(save("month,hour,Wh\n" + "".join(f"{at // 24 + 1},{at % 24},5\n" for at in range(288))))
+
+
+def test_stamps_that_may_mark_ends_are_named(save, energy):
+    with pytest.warns(InputWarning, match="begins one step after midnight.*set stamps"):
+        energy(save(table(amounts(60), start="2024-01-14 01:00")))
+
+
 def test_columns_by_name_sum_and_pattern(save, energy):
     a, b, c = (amounts(24, seed) for seed in range(3))
     columns = {"1 night": b, "2 day": c, "Total": a + b + c, "price": 0.3}
