@@ -149,7 +149,7 @@ class _Session:
             )
         self.connected = True
         self.settler.settle(top_up, lambda done: progress(_STAGE, done, total))
-        if strays := self.settler.strays():
+        if self.chain != "embedded" and (strays := self.settler.strays()):
             warnings.warn(
                 f"the balances of {len(strays):,} accounts on the chain, first '{self.sealed.heading.names[strays[0]]}'"
                 ", were moved by transactions that are not in the journal",

@@ -45,7 +45,7 @@ class Hashed:
 
 def batch_rows(accounts: int) -> int:
     """Small enough for the cache where accounts are few, and with several rows for each where they are many."""
-    return min(max(2**16, 16 * accounts), 2**19)
+    return min(max(2**15, 16 * accounts), 2**19)
 
 
 def batches(path: Path, size: int) -> Iterator[pa.RecordBatch]:
@@ -56,7 +56,7 @@ def batches(path: Path, size: int) -> Iterator[pa.RecordBatch]:
 
 def microseconds(times: pa.Array) -> Ints:
     """Unix time."""
-    return np.asarray(times.cast(pa.timestamp("us", times.type.tz)).cast(pa.int64()).fill_null(_NULL))
+    return _filled(times.cast(pa.timestamp("us", times.type.tz)).view(pa.int64()), _NULL)
 
 
 def period_of(times: Ints, ends: Sequence[int]) -> Ints:
@@ -81,10 +81,10 @@ def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int)
     flat, hashers = digests.reshape(-1, 32), dict[int, Any]()
     lookup = _Lookup(row_of)
     for batch in batches(path, size):
-        cells = np.stack([lookup.cells(name, batch[name]) for name in columns])
+        cells = [lookup.cells(name, column) for name, column in zip(columns, batch.columns, strict=True)]
         periods = period_of(cells[columns.index("time")], ends)
         places, keys = _owned(batch, OWNERS[path.stem], lookup, periods, result.strays)
-        rows = np.ascontiguousarray(cells.T, dtype="<i8").take(places, axis=0)
+        rows = np.stack(cells, axis=1, dtype="<i8").take(places, axis=0)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         result.has_rows[keys[starts] % count] = True
         if "payment" in columns and len(starts):
@@ -97,7 +97,7 @@ def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int)
                     hashers[key].update(flat[key].tobytes())  # Out of order: it must not give a true digest.
             hashers[key].update(data[start:stop])
         # Going by the middle row, one stray time cannot end a period early.
-        _finish(hashers, flat, int(np.median(periods)) * count)
+        _finish(hashers, flat, int(np.median(periods[:: len(periods) // 9 + 1])) * count)
         yield result
     _finish(hashers, flat, len(flat))
     yield result
@@ -116,7 +116,7 @@ def _owned(
     accounts = np.stack([lookup.accounts(name, batch[name]) for name in owners], axis=1)
     if len(owners) == 2:
         accounts[accounts[:, 0] == accounts[:, 1], 1] = _NOBODY
-    for place in np.flatnonzero(accounts.max(axis=1) == _NOBODY)[: 10 - len(strays)].tolist():
+    for place in np.flatnonzero(np.maximum(accounts[:, 0], accounts[:, -1]) == _NOBODY)[: 10 - len(strays)].tolist():
         strays.add((int(periods[place]), str(batch[owners[0]][place].as_py())))
     known = np.flatnonzero(accounts != _NOBODY)
     places = known // len(owners)
@@ -141,13 +141,13 @@ class _Lookup:
             values = np.asarray(column.cast(pa.float64()))
             return np.where(np.isfinite(values), values.view(np.int64), _NULL)
         if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
-            return np.asarray(column.cast(pa.int64()).fill_null(_NULL))
+            return _filled(column.cast(pa.int64()), _NULL)
         codes, cells, _ = self._text(name, column)
-        return cells[codes]
+        return cells.take(codes)
 
     def accounts(self, name: str, column: pa.Array) -> Ints:
         codes, _, accounts = self._text(name, column)
-        return accounts[codes]
+        return accounts.take(codes)
 
     def _text(self, name: str, column: pa.Array) -> tuple[Ints, Ints, Ints]:
         column = column.dictionary_encode()
@@ -155,7 +155,11 @@ class _Lookup:
             words: list[Any] = [*column.dictionary.cast(pa.string()).to_pylist(), None]
             accounts = [self.row_of.get(word, _NOBODY) for word in words]
             self._known[name] = column.dictionary, np.array([_cell(word) for word in words]), np.array(accounts)
-        return np.asarray(column.indices.fill_null(-1)), *self._known[name][1:]
+        return _filled(column.indices, -1), *self._known[name][1:]
+
+
+def _filled(column: pa.Array, missing: int) -> Ints:
+    return np.asarray(column.fill_null(missing) if column.null_count else column)
 
 
 def _begin(columns: Sequence[str]) -> Any:
