@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "data" / "watoto"
-RECORDED_SECONDS = 49.0
+RECORDED_SECONDS = 44.7
 TARGET_RATIO = 10.0
 _THEIRS = """
 import sys, pyeplan

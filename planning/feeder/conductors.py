@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.feeder import per_unit, rating_kva, squared_drop
@@ -80,10 +82,19 @@ def _peak_flows(tree: Tree, days: DaySet) -> tuple[Floats, Floats]:
     return peak.real, peak.imag
 
 
+def _tapered(tree: Tree, wires: list[Wire], of_line: Any, chosen: Any) -> list[Any]:
+    """No new line is rated above the new line that feeds it."""
+    feeding = {int(tree.far[number]): number for number, line in enumerate(tree.lines) if is_new(line)}
+    pairs = [(feeding[bus], line) for line in feeding.values() if (bus := int(tree.near[line])) in feeding]
+    if not pairs:
+        return []
+    rank = of_line @ cp.multiply(np.unique([wire.limit_kva for wire in wires], return_inverse=True)[1], chosen)
+    above, below = np.array(pairs).T
+    return [rank[above] >= rank[below]]
+
+
 def _size(study: FeederStudy, tree: Tree, days: DaySet, candidates: list[list[Wire]], label: str) -> list[Wire]:
     """The cheapest conductors that carry each line's peak current and keep every bus within the design drop."""
-    from scipy import sparse
-
     network = study.network
     kw, kvar = _peak_flows(tree, days)
     lowest = 1 - network.design_drop
@@ -114,10 +125,13 @@ def _size(study: FeederStudy, tree: Tree, days: DaySet, candidates: list[list[Wi
         )
     chosen = cp.Variable(len(wires), boolean=True)
     to_bus = sparse.csr_array(tree.paths.T)[served] @ of_line @ sparse.diags_array(drops)
-    problem = cp.Problem(
-        cp.Minimize(np.array([wire.first_cost for wire in wires]) @ chosen),
-        [of_line @ chosen == 1, to_bus @ chosen <= 1 - lowest**2],
-    )
-    if not solve(problem, Solver(time_limit_seconds=study.solver.time_limit_seconds, gap=SIZING_GAP)).found:
+    cost = cp.Minimize(np.array([wire.first_cost for wire in wires]) @ chosen)
+    rules = [of_line @ chosen == 1, to_bus @ chosen <= 1 - lowest**2]
+    limits = Solver(time_limit_seconds=study.solver.time_limit_seconds, gap=SIZING_GAP)
+    # With an odd catalogue, in which a thicker wire is not always the stronger, no tapered feeder may exist.
+    for taper in (_tapered(tree, wires, of_line, chosen), []):
+        if solve(cp.Problem(cost, rules + taper), limits).found:
+            break
+    else:
         raise CheckError(f"{label}: no conductors were found in time; raise solver.time_limit_seconds")
     return [wire for wire, taken in zip(wires, chosen.value, strict=True) if taken > 0.5]

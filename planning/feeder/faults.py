@@ -45,7 +45,7 @@ def after_fault(
     drawn_kwh: dict[str, Any] = {}
     for step in range(security.hours):
         then = days.later(step)
-        buses, kw, kvar = [], [], []
+        kw, kvar = [], []
         for block in blocks:
             left = (block.count - block.exceeds[0, 0] if block is fault.lost else block.count) * np.ones(moments)
             output = cp.Variable(moments, nonneg=True)
@@ -54,7 +54,8 @@ def after_fault(
             if isinstance(block.units, BatteryUnits):
                 name = block.units.name
                 drawn_kwh[name] = drawn_kwh.get(name, 0) + output / block.units.discharge_efficiency
-            buses, kw, kvar = [*buses, block.bus], [*kw, output], [*kvar, own_kvar]
+            kw.append(output)
+            kvar.append(own_kvar)
         grid_up = grid is not None and fault.lost is not None
         most_kw = np.inf if grid is None or grid.import_kw is None else grid.import_kw
         kw.append(cp.Variable(moments, bounds=[0, most_kw]) if grid_up else np.zeros(moments))
@@ -63,7 +64,7 @@ def after_fault(
         states.append(
             State(
                 f"{fault.name}, hour {step + 1}",
-                [*buses, case.tree.source],
+                [*(block.bus for block in blocks), case.tree.source],
                 cp.vstack(kw),
                 cp.vstack(kvar),
                 share * normal.load_kw[:, then],

@@ -117,8 +117,11 @@ class Model:
         self.investment = sum(owning, cp.sum(cp.multiply(case.wire_cost, self.taken)) if case.wires else cp.Constant(0))
         self.running_cost = sum((block.units.cost_per_kwh * block.delivered_kw for block in self.blocks), nothing)
         self.curtailed_kw = sum((block.curtailed_kw for block in self.blocks if block.renewable), nothing)
-        burnt = [b.units.co2_kg_per_kwh * b.kw for b in self.blocks if isinstance(b.units, DieselUnits)]
-        self.co2_kg = sum(burnt, nothing)
+        self.co2_kg = nothing
+        for block in self.blocks:
+            if isinstance(block.units, DieselUnits):
+                self.running_cost += block.units.cost_per_running_hour * block.online
+                self.co2_kg += block.units.co2_kg_per_kwh * block.kw
         if self.grid is not None and case.study.grid is not None:
             self.running_cost += self.grid.cost
             self.co2_kg += case.study.grid.co2_kg_per_kwh * self.grid.import_kw

@@ -111,7 +111,7 @@ def _store(block: Block, units: BatteryUnits, days: DaySet, decisions: Decisions
 
 
 def _commit(block: Block, units: DieselUnits, days: DaySet, decisions: Decisions, for_frequency: bool) -> None:
-    if units.min_load or for_frequency:
+    if units.committed or for_frequency:
         block.online = decisions.make(f"running {units.name}", (days.moments,), 0, block.most)
         block.constraints += [block.online <= block.count, block.kw >= units.min_load * units.kw * block.online]
     if for_frequency:

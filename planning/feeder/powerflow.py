@@ -215,7 +215,7 @@ def lossless(case: Case, state: State, wires: Ints) -> Flow:
 def exact(case: Case, state: State, wires: Ints) -> Flow:
     """The AC power flow of a solved state, in which the source makes up whatever is missing."""
     tree = case.tree
-    shunts = np.bincount(np.r_[tree.near, tree.far], np.tile(case.b[wires] / 2, 2), len(tree.buses))
+    shunts = np.bincount(np.r_[tree.near, tree.far], np.tile(case.b[wires] / 2, 2), len(tree.buses)).astype(float)
     return exact_flow(tree.paths, (tree.near, tree.far), case.r[wires], case.x[wires], shunts, *state.drawn_values())
 
 

@@ -59,14 +59,16 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     series, timeline = _Series(model), timeline_of(study)
     given = study.days.weights is not None
     loads = {load.name: load for load in study.loads}
-    households = []
+    # Homes pay up to 1 by default, which in a small currency would buy nothing.
+    ceiling = min(10.0 ** np.ceil(np.log10(2 * model.task.case.usual_price)), 1e5)
+    households, prices = [], {"comfort_price": float(ceiling)} if ceiling > 1 else {}
     for bus, kw in zip(study.buses, model.normal.load_kw, strict=True):
         if bus.load is not None and kw.any():
             shape = loads[bus.load]
             load = (
                 series.keys(kw) if given else _keys_of(shape, Load) | {"scale": shape.scale * float(np.max(bus.scale))}
             )
-            households.append({"name": bus.name, "zone": bus.name, "load": load})
+            households.append({"name": bus.name, "zone": bus.name, "load": load} | prices)
     scenario = study.model_dump(include={"name", "description", "currency", "seed"}) | {
         "time": {"start": timeline.start, "days": len(series.order)}
         if given
@@ -147,6 +149,7 @@ def _asset(block: Block, series: _Series | None) -> dict[str, Any]:
             "units": max(round(count), 1),
             "min_load": units.min_load,
             "idle_litres_per_kw_hour": 0.0,
+            "upkeep_per_kw_hour": units.cost_per_running_hour / units.kw,
             "litres_per_kwh": litres,
             "fuel_price": units.cost_per_kwh / litres,
             "co2_kg_per_litre": units.co2_kg_per_kwh / litres,

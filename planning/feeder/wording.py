@@ -106,5 +106,7 @@ def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
         )
     if solution.status == "feasible" and "nadir" in design.details["security"]["cuts"]:
         yield "Cuts on the nadir may bar a secure design, so the gap is measured from the optimum without them."
+    if study.security.frequency and design.assets["diesel_kw"] and not all(units.committed for units in study.diesel):
+        yield "Diesel units may spin unloaded at no cost to steady the frequency; give them a cost_per_running_hour."
     if design.scenario is None:
         yield f"No scenario is written, because a market needs days of 24 hours, not {days.hours}."

@@ -63,6 +63,7 @@ def _feeder(plan: PlanResult) -> Section:
         for label, key in (("Length of the lines", "length_m"), ("Shortest tree", "shortest_tree_m"))
         if network[key] is not None
     ]
+    cards = cards[:1] if len({card.value for card in cards}) == 1 else cards
     check = pd.DataFrame(
         {
             "Power flow": [_MODELS[flow["model"]], "AC power flow of the same dispatch"],
@@ -74,7 +75,7 @@ def _feeder(plan: PlanResult) -> Section:
     if network["shortest_tree_m"] is not None:
         blocks.append(_map(buses, lines, network["source"]))
     blocks += [_voltages(buses, lines, network["voltage_limits_pu"]), check]
-    if lines["conductor"].any():
+    if (lines["conductor"] != "").any():
         used = lines.groupby(["work", "conductor"], as_index=False).agg(
             count=("km", "size"), km=("km", "sum"), loading=("loading", "max"), cost=("cost_per_year", "sum")
         )

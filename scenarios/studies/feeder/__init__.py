@@ -162,8 +162,10 @@ class FeederStudy(Study):
             raise KeyedError("security.islanding", "needs a [grid] to lose; off grid, use n_minus_1")
         if security.frequency and security.frequency.load_loss_share and self.grid:
             raise KeyedError("security.frequency.load_loss_share", "applies only off grid; a grid holds the frequency")
-        if not whole and (security.n_minus_1 or security.frequency or any(units.min_load for units in self.diesel)):
-            raise KeyedError("operation.whole_units", "must be true for n_minus_1, frequency limits or a min_load")
+        if not whole and (security.n_minus_1 or security.frequency or any(units.committed for units in self.diesel)):
+            raise KeyedError(
+                "operation.whole_units", "must be true for n_minus_1, frequency limits or committed diesel"
+            )
         if self.security.hours > self.hours_a_day:
             raise KeyedError("security.hours", f"is longer than the study's day of {self.hours_a_day} hours")
         if self.uncertainty.compare and self.days.weights is not None:

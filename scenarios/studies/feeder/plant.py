@@ -115,6 +115,8 @@ class DieselUnits(Units):
 
     min_load: Share = 0.0
     """Share of its rating below which a running unit may not go. Above 0, units are committed hour by hour."""
+    cost_per_running_hour: NonNegative = 0.0
+    """Idling fuel and upkeep of one running unit, beside `cost_per_kwh`. Above 0, units are committed likewise."""
     ramp_kw_per_hour: NonNegative | None = None
     """The most that one unit's output changes from hour to hour; by default there is no limit."""
     co2_kg_per_kwh: NonNegative = round(diesel.fuel_litres(1.0, 1.0, 1.0) * diesel.CO2_KG_PER_LITRE, 3)
@@ -123,6 +125,10 @@ class DieselUnits(Units):
     """Inertia constant H (assumed: a small set with its flywheel)."""
     droop: Droop = 0.03
     """The governor's steepest droop, as a share of nominal frequency (assumed, as typical)."""
+
+    @property
+    def committed(self) -> bool:
+        return bool(self.min_load or self.cost_per_running_hour)
 
 
 class Connection(Section):

@@ -72,6 +72,7 @@ def test_the_cheapest_upgrade_that_cures_the_voltage_is_bought(design, model):
     assert found.objectives["unserved"] == 0
 
 
+@pytest.mark.slow
 def test_outer_approximation_buys_the_unit_and_wire_that_losses_call_for(design):
     changes = {"diesel.genset.kw": 40, "lines.main.r_ohm": 0.3, "days.weights": [2000]}
     assert design(overrides=changes).assets["diesel_kw"] == 40
@@ -138,6 +139,13 @@ def test_conductors_are_the_cheapest_that_meet_current_and_drop(design, drop):
     network = {"design_drop": drop, "min_voltage_pu": 0.6, "life_years": 1, "upkeep_share": 0}
     found = design(buses=buses, lines=[], conductors=conductors, network=network, discount_rate=0)
     assert found.details["line_cost"] == pytest.approx(cheapest)
+
+
+def test_conductors_taper_from_the_source(design):
+    lines = design(buses=scattered(1, 15, 6)[1], lines=[]).tables["lines"]
+    feeding = lines["from"].map(lines.set_index("to")["limit_kva"]).fillna(np.inf)
+    assert lines["conductor"].nunique() > 2
+    assert (lines["limit_kva"] <= feeding).all()
 
 
 def test_buses_in_one_place_are_joined(design):

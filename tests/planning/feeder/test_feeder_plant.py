@@ -31,6 +31,18 @@ def test_minimum_load_and_ramps_bind(design):
     assert ramped.tables["dispatch"]["diesel_kw"].tolist() == pytest.approx([30, 10, 30, 40])
 
 
+def test_only_the_units_that_are_needed_run(design):
+    changes = {"loads.homes.days_kw": [[0, 40, 60, 60]], "diesel.genset.cost_per_running_hour": 2}
+    assert design(overrides=changes).objectives["cost"] == pytest.approx(1000 + 16_000 * 0.3 + 100 * 5 * 2)
+
+
+@pytest.mark.parametrize("model", ["linear", "cone"])
+def test_one_bus_needs_no_feeder(design, model):
+    wind = [{"name": "mill", "kw": 30, "existing": 1, "days_kw": [[30, 30, 0, 0]]}]
+    found = design(buses=[{"name": "all", "load": "homes"}], lines=[], wind=wind, network={"power_flow": model})
+    assert found.objectives["cost"] == pytest.approx(500 + 10_000 * 0.3)
+
+
 @pytest.mark.parametrize("one_way", [True, False])
 def test_a_battery_burns_surplus_only_where_that_is_allowed(design, solar, store, one_way):
     battery = store(existing=1, max_units=0, charge_efficiency=0.5, kwh=1)
