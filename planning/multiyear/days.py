@@ -1,0 +1,71 @@
+"""The first year, hour by hour and as representative days."""
+
+import datetime as dt
+from calendar import isleap
+from dataclasses import dataclass
+
+import numpy as np
+
+from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.loads import appliance_day_wh
+from wattbazaar.scenarios.climate import Climate
+from wattbazaar.scenarios.demand import expected_wh
+from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.readers import read_energy
+from wattbazaar.scenarios.studies.multiyear import MultiyearStudy, PVChoice, WindChoice
+from wattbazaar.scenarios.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Days:
+    """The hours of the representative days, one day after another."""
+
+    demand_kw: Floats
+    lighting_kw: Floats
+    """With every lamp put up."""
+    pv_per_kw: Floats
+    wind_per_kw: Floats
+    weight: float
+    """How many real days each stands for."""
+
+
+def first_year(study: MultiyearStudy) -> Timeline:
+    return Timeline(dt.date(study.year, 1, 1), 365 + isleap(study.year), 60, study.timezone)
+
+
+def output_per_kw(study: MultiyearStudy, source: PVChoice | WindChoice | None, label: str) -> Floats:
+    """Hourly output of a new, rated kW."""
+    timeline = first_year(study)
+    if source is None:
+        return np.zeros(timeline.slots)
+    if source.output is None:
+        assert study.site is not None
+        climate = Climate(study.site, timeline, study.seed, label)
+        return climate.pv_per_kw(source) if isinstance(source, PVChoice) else climate.wind_per_kw(source)
+    place = f"{label}: {'pv' if isinstance(source, PVChoice) else 'wind'}.output"
+    recorded: Floats = read_energy(source.output, timeline, place).values.sum(axis=1) / 1000
+    if recorded.max() > 1.5:
+        raise InputError(f"{place} reaches {recorded.max():.4g} kW; divide it by the plant's rating in kW")
+    return recorded
+
+
+def lighting_day_kw(study: MultiyearStudy) -> Floats:
+    """The 24 hours of all the lamps."""
+    if study.lighting is None:
+        return np.zeros(24)
+    return appliance_day_wh(study.lighting.lamps * study.lighting.watts, study.lighting.hours, None, 60) / 1000
+
+
+def representative_days(study: MultiyearStudy, label: str) -> Days:
+    timeline, count = first_year(study), study.economics.representative_days
+    hour = (timeline.month - 1) * count // 12 * 24 + timeline.slot_of_day
+    demand = np.zeros(timeline.slots)
+    for user in study.users:
+        demand += user.count * expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
+    if not demand.any():
+        raise InputError(f"{label}: users ask for no energy; give one of them a load above 0")
+    demand, pv, wind = (
+        np.bincount(hour, hourly) / np.bincount(hour)
+        for hourly in (demand, output_per_kw(study, study.pv, label), output_per_kw(study, study.wind, label))
+    )
+    return Days(demand, np.tile(lighting_day_kw(study), count), pv, wind, study.economics.days_a_year / count)
