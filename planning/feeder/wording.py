@@ -95,7 +95,9 @@ def _on_the_feeder(design: Design, solution: Solution) -> Iterator[str]:
 
 def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
     study, days = solution.model.task.case.study, solution.model.task.days
-    if len(days.names) == 1:
+    if not 8600 <= (hours := days.hour_weight.sum()) <= 8800:
+        yield f"The days and their weights cover {hours:,.0f} h, not a year's 8,760; every yearly figure is for those."
+    if len(days.names) == 1 and (study.pv or study.wind):
         yield "The design has met one day only, so it knows nothing of cloudy spells or seasons."
     if study.site and study.site.weather is None and any(units.from_weather for units in [*study.pv, *study.wind]):
         yield "The weather is synthetic, made from the site's means."

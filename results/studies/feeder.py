@@ -19,6 +19,7 @@ _SOURCES = {
 }
 _MODELS = {"linear": "LinDistFlow", "cone": "Cone DistFlow", "cone_shunts": "Cone DistFlow with shunts"}
 _MOST_DAYS = 12
+_PALE_GREEN = "#8CD3C0"
 
 
 def sections(plan: PlanResult) -> list[Section]:
@@ -147,7 +148,7 @@ def _operation(plan: PlanResult) -> Section:
         if dispatch[f"{key}_kw"].abs().max() > 0:
             chart.add_bar(y=dispatch[f"{key}_kw"], name=name, marker={"color": SOURCE_COLOURS[key], "line_width": 0})
     if dispatch["charge_kw"].max() > 0:
-        marker = {"color": SOURCE_COLOURS["battery"], "opacity": 0.45, "line_width": 0}
+        marker = {"color": _PALE_GREEN, "line_width": 0}
         chart.add_bar(y=-dispatch["charge_kw"], name="Charging", marker=marker)
     chart.add_scatter(y=dispatch["demand_kw"], name="Demand", line={"color": "black", "width": 1.5, "shape": "hvh"})
     chart.update_layout(barmode="relative", bargap=0)
@@ -164,7 +165,7 @@ def _operation(plan: PlanResult) -> Section:
         words += f" The chart shows the {len(shown)} dearest of the {len(days)} days."
     cost = f"Operation and penalties ({plan.summary['currency']}/day)"
     table = _titled(shown, day="Day", weight_days="Days a year", demand_kwh="Demand (kWh/day)", cost=cost)
-    return Section("Operation", [words, chart, table])
+    return Section("Operation", [words, chart, table] if len(dispatch) > 1 else [words, table])
 
 
 def _security(plan: PlanResult) -> Section:
