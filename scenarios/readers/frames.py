@@ -183,7 +183,8 @@ def _first_data_row(top: list[list[str]], kinds: list[str]) -> int:
 def _data_follows(top: list[list[str]], place: int, kinds: list[str]) -> bool:
     """Whether a row that comes after some data is a header all the same, not a bad row or a footnote."""
     values = _found(top[place], kinds, "number")
-    return len(kinds) > 1 and "number" not in values and any(_is_data(row, kinds) for row in top[place + 1 :])
+    full = len(top[place]) >= len(kinds) > 1
+    return full and "number" not in values and any(_is_data(row, kinds) for row in top[place + 1 :])
 
 
 def _is_footer(row: list[str], kinds: list[str]) -> bool:

@@ -92,9 +92,7 @@ def place(record: Record, starts: Floats, length: int, timeline: Timeline, reuse
         move(starts - DAY, borrowed)
     if outside().any():
         zone = timeline.timezone
-        cure = "change time.start and time.days" + (
-            ", or set reuse = true to use its data for other dates" * (not reuse)
-        )
+        cure = f"change {timeline.set_by}" + (", or set reuse = true to use its data for other dates" * (not reuse))
         raise InputError(
             f"covers {written(first, zone)} to {written(first + span, zone)} ({zone}), but the run lasts from "
             f"{written(timeline.edges[0], zone)} to {written(timeline.edges[-1], zone)}; {cure}"

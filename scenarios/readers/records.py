@@ -177,7 +177,7 @@ def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider)
     if not np.array_equal(wall, different):
         wall, merged = np.unique(wall, return_inverse=True)
         moments = merged[moments]
-    few_enough(int((wall[-1] - wall[0]) // step + 1) * len(layout.channels), _span(wall, step))
+    few_enough(int((wall[-1] - wall[0]) // step + 1) * len(layout.channels), _span(wall, step), "check its dates")
     counts = np.bincount(layout.meters * len(wall) + moments, minlength=layout.meter_count * len(wall))
     repeated = np.asarray((counts.reshape(-1, len(wall)) > 1).any(axis=0))
     del counts

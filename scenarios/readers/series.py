@@ -37,7 +37,7 @@ def read_energy(spec: FileKeys, timeline: Timeline, place: str) -> Readings:
     with blame(f"{place}: {spec.file.name}"):
         record = read_record(spec.file, Options.of(spec, timeline.timezone))
         chosen = select(record, spec.column, energy=True)
-        few_enough(len(chosen) * timeline.slots, "slots to fill in all its columns")
+        few_enough(len(chosen) * timeline.slots, "slots to fill in all its columns", "take fewer columns or days")
         placement, doubts = _on_slots(record, timeline, spec.reuse), list(record.doubts)
         values, filled = np.empty((timeline.slots, len(chosen)), order="F"), 0
         for column, (name, terms) in enumerate(chosen.items()):

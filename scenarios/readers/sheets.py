@@ -84,9 +84,9 @@ def _within_limit(size: int) -> None:
         raise InputError(f"holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_BYTES / 1e6:,.0f} MB, so split it")
 
 
-def few_enough(cells: int, what: str = "cells") -> None:
+def few_enough(cells: int, what: str = "cells", cure: str = "split it") -> None:
     if cells > MAX_CELLS:
-        raise InputError(f"has {cells:,} {what}; the limit is {MAX_CELLS:,}")
+        raise InputError(f"has {cells:,} {what}; the limit is {MAX_CELLS:,}, so {cure}")
 
 
 def read_parquet(path: Path) -> pa.Table:
