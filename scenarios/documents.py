@@ -48,7 +48,7 @@ class Document:
             # A key may name a row of a spreadsheet, unless it is there to say how the spreadsheet is read.
             if not _is_table_key(data, key):
                 data = replace(self, data=data)._expanded()
-            set_key(data, key, value, self.label)
+            set_key(data, key, copy.deepcopy(value), self.label)
         return replace(self, data=data)
 
     def validate(self, schema: type[S]) -> S:

@@ -1,7 +1,8 @@
 """The slots of a run, in local and universal time."""
 
 import datetime as dt
-from dataclasses import dataclass
+from calendar import isleap
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,6 +20,13 @@ class Timeline:
     days: int
     step_minutes: int = 60
     timezone: str = "UTC"
+    set_by: str = field(default="time.start and time.days", compare=False)
+    """The keys that a message tells users to change for other dates."""
+
+    @classmethod
+    def whole_year(cls, year: int, timezone: str) -> "Timeline":
+        """The hours of a study's `year`."""
+        return cls(dt.date(year, 1, 1), 365 + isleap(year), 60, timezone, "year")
 
     def instant(self, local: dt.date | dt.datetime) -> pd.Timestamp:
         """A local date or time as an instant; one that carries its own offset is taken at its word."""

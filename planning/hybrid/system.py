@@ -97,7 +97,7 @@ class System:
     def evaluate(self, designs: Floats) -> tuple[Floats, Floats]:
         """Each design's net present cost, and by what share of demand its shortage or diesel exceeds the limit."""
         totals = self.totals(designs)
-        cost = self.annuity * sum(self.running_costs(totals).values())
+        cost = np.asarray(self.annuity * sum(self.running_costs(totals).values()))
         for name, component in self.study.components.items():
             later = costs.later_cost(component, self.study.economics, self.use(name, designs, totals))
             cost = cost + designs[:, AXES[name]] * (self.first_cost(name) + later)
@@ -137,6 +137,7 @@ class System:
         cost = float(self.evaluate(sizes[np.newaxis])[0][0])
         capital = sum(sizes[AXES[name]] * self.first_cost(name) for name in study.components)
         served, litres = self.demand_kwh - totals["unserved"], self.litres(totals)
+        served *= served > _ROUNDING * self.demand_kwh
         delivered = served + totals["sold"]
         figures = {key: sizes[AXES[name]] for name, key in SIZE_KEYS.items() if name in study.components} | {
             "npc": cost,

@@ -1,7 +1,5 @@
 """The year that a hybrid study simulates: demand by category, and the output of a rated kW of PV and wind."""
 
-import datetime as dt
-from calendar import isleap
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,7 +84,7 @@ def _recorded(series: Series, timeline: Timeline, place: str) -> Floats:
 
 
 def build_year(study: HybridStudy, label: str) -> Year:
-    timeline = Timeline(dt.date(study.year, 1, 1), 365 + isleap(study.year), 60, study.timezone)
+    timeline = Timeline.whole_year(study.year, study.timezone)
     noise = generator(study.seed, "load uncertainty").normal(1.0, study.uncertainty.load, timeline.slots).clip(min=0.0)
     demand = {category: np.zeros(timeline.slots) for category in study.categories}
     for user in study.users:

@@ -72,7 +72,7 @@ def balance(
     residual = demand - sum(output.values(), np.zeros(len(demand)))
     for plant in plants:
         if plant.flexible_share and plant.mw:
-            held_mwh = np.bincount(day, able[plant.name]) * plant.flexible_share
+            held_mwh = np.asarray(np.bincount(day, able[plant.name]) * plant.flexible_share, dtype=np.float64)
             released = shave_peaks(residual, plant.mw - output[plant.name], held_mwh, day)
             output[plant.name], residual = output[plant.name] + released, residual - released
 

@@ -1,7 +1,5 @@
 """A study's country with its year built, and what any case of it costs and does."""
 
-import datetime as dt
-from calendar import isleap
 from typing import Any
 
 import numpy as np
@@ -21,7 +19,7 @@ def with_capacities(case: Case, mw: dict[str, float], name: str | None = None) -
 class Country:
     def __init__(self, study: NationalStudy, label: str) -> None:
         self.study = study
-        self.timeline = Timeline(dt.date(study.year, 1, 1), 365 + isleap(study.year), 60, study.timezone)
+        self.timeline = Timeline.whole_year(study.year, study.timezone)
         self.demand_mw = profiles.demand_mw(study.demand, self.timeline, label)
         if not self.demand_mw.any():
             raise InputError(f"{label}: demand is 0 all year; give the country's demand")

@@ -13,6 +13,8 @@ from wattbazaar.scenarios.timeline import Timeline
 
 _UTILITY_TURBINE = Turbine(hub_m=100.0, rated_m_s=11.5)
 """Assumed, as typical of wind farms."""
+_ANY_IRRADIATION = 2.0
+"""A synthetic year needs sunlight, though wind does not depend on it. This much can occur anywhere."""
 _TREND_PASSES = 50
 
 
@@ -61,6 +63,8 @@ def _scaled(output: Floats, mean: float, place: str) -> Floats:
 def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
     outputs = []
     for number, site in enumerate(plant.sites):
+        if plant.kind == "wind" and not site.given("weather", "irradiation_kwh_m2_day"):
+            site = site.model_copy(update={"irradiation_kwh_m2_day": _ANY_IRRADIATION})
         # A seed for each site, or synthetic cloud and wind would be the same all over the country.
         climate = Climate(
             site, timeline, seed * 1000 + 2 * number + (plant.kind == "wind"), f"{label}.sites[{number + 1}]"

@@ -157,7 +157,12 @@ def _flexibility(plan: PlanResult) -> Section:
                     figure.add_bar(x=rows["flexible"].map(charts.text), y=100 * rows["saving"], name=plant)
                     figure.update_xaxes(type="category", categoryorder="total ascending")
             blocks.append(figure)
-        blocks.append(_readable(table, money, ["plant", "flexible"]).rename(columns={"Flexible": title}))
+        for plant, rows in table.groupby("plant", sort=False):
+            shown = _readable(rows.dropna(axis="columns", how="all"), money, ["flexible"])
+            blocks += [
+                f"{plant.capitalize()}:",
+                shown.rename(columns={"Flexible": "Flexible (%)"} if name == "shares" else {}),
+            ]
     return Section("What flexible load is worth", blocks)
 
 
@@ -198,7 +203,7 @@ def _sensitivity(plan: PlanResult) -> Section:
 
 def _search(plan: PlanResult) -> Section:
     money, steps, bound = plan.summary["currency"], plan.table("convergence"), plan.details.get("lower_bound")
-    figure = charts.figure("Iteration of the swarm", f"Least net present cost ({money})", 300)
+    figure = charts.figure("Iteration of the swarm", f"Least NPC ({money})", 300)
     figure.add_scatter(x=steps["iteration"], y=steps["npc"], name="Particle swarm", mode="lines")
     searches = plan.table("searches")
     if bound is not None:

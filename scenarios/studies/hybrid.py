@@ -166,6 +166,12 @@ class User(Section):
     weekly_scale: Annotated[list[NonNegative], Field(min_length=7, max_length=7)] | None = None
     """A multiplier for each day of the week, from Monday."""
 
+    @model_validator(mode="after")
+    def _counted_once(self) -> Self:
+        if self.load.takes_many and self.count != 1:
+            raise KeyedError("count", "cannot stand beside a column with *, which already makes one user of each match")
+        return self
+
 
 class Flexibility(Section):
     """Low-priority load. It waits for surplus that the battery cannot take, and is served like any other when due."""

@@ -23,13 +23,13 @@ _UNPUBLISHED = "the hourly series, plant efficiency and hydro output are not pub
 
 
 def _scenarios(country: Country) -> list[Row]:
-    rows, source = [], "Rana 2024, Table 10"
+    rows, source, assumed = [], "Rana 2024, Table 10", country.study.shortage_cost_per_mwh
     for case in country.study.cases:
         ours, (cost, co2) = country.figures(case), _TABLE_10[case.name]
         computed, note = ours["cost_before_reinforcement_million"], _UNPUBLISHED
         if ours["shortage_twh"] > 0.1:
-            closing = country.study.shortage_cost_per_mwh + (cost - computed) / ours["shortage_twh"]
-            note = f"the price of imports is not published; {closing:,.0f} USD/MWh, not our 300, would give its figure"
+            closing = assumed + (cost - computed) / ours["shortage_twh"]
+            note = f"its price of imports is not published; {closing:,.0f} USD/MWh, not {assumed:g}, gives its figure"
         rows.append(Row(f"{case.name}: cost, million USD a year", source, cost, computed, "differs", note=note))
         rows.append(Row(f"{case.name}: CO2, Mt a year", source, co2, ours["co2_mt"], "differs", note=_UNPUBLISHED))
     return rows

@@ -103,6 +103,23 @@ def test_a_fixed_design_is_evaluated_even_if_it_falls_short(simple):
     assert "50% of demand unserved" in result.summary["notes"][0]
 
 
+def test_building_nothing_has_no_lcoe_and_no_scenario(simple):
+    result = plan(simple({"pv.kw": 0, "battery.kwh": 0, "users.homes.load.kw": 0.37}))
+    assert (result.objectives["lcoe"], result.scenario) == (None, None)
+
+
+def test_a_pattern_of_columns_cannot_also_be_counted(simple):
+    with pytest.raises(InputError, match=r"users\.homes\.count cannot stand beside"):
+        plan(simple({"users.homes.load": simple()["pv"]["output"] | {"column": "*"}}))
+
+
+def test_overrides_are_left_as_they_were_given(simple):
+    changes = {"diesel": dict(DIESEL), "diesel.kw": 5}
+    assert simple(changes)["diesel"]["kw"] == 5
+    assert changes["diesel"] == DIESEL
+
+
+@pytest.mark.slow
 def test_comparisons_sensitivity_and_the_report(simple):
     name = "<b>=1+1"
     changes = {
@@ -150,6 +167,7 @@ def test_workers_change_no_result(simple):
         ({"pv.output.unit": "kW", "pv.derate": 0.5}, InputError, "pv.derate applies only"),
         ({"uncertainty.irradiance": 0.1}, InputError, "uncertainty.irradiance needs"),
         ({"dispatch.charge_setpoint": 0.8}, InputError, "only to cycle charging"),
+        ({"year": 2030}, InputError, "change year, or set reuse"),
         ({"pv.kw": 9, "pv.max_kw": 5}, InputError, "above max_kw"),
     ],
 )
