@@ -73,6 +73,13 @@ def pair_off(buyers: Iterable[tuple[Order, int]], sellers: Iterable[tuple[Order,
                 wanted, spare = wanted - wh, spare - wh
 
 
+def _countable(trade: Trade) -> bool:
+    try:
+        return bool(0 <= trade.wh < 1e18 and trade.wh % 1 == 0 and abs(trade.price) + abs(trade.fee) < 1e16)
+    except (TypeError, ValueError):
+        return False
+
+
 class Matching(Mechanism):
     """Local orders trade by `match`; what they have left trades with the grid at its tariff."""
 
@@ -155,8 +162,8 @@ class _Matched(Rounds):
         for trade in trades:
             if not (isinstance(trade, Trade) and isinstance(trade.bid, Order) and isinstance(trade.offer, Order)):
                 raise self._fault(f"gave {trade!r:.80}; it must give Trade(bid, offer, wh, price)")
-            if not (0 <= trade.wh < 1e18 and trade.wh % 1 == 0 and abs(trade.price) + abs(trade.fee) < 1e16):
-                raise self._fault(f"traded {trade.wh} Wh at {trade.price}; it takes whole Wh, from 0, and a price")
+            if not _countable(trade):
+                raise self._fault(f"traded {trade.wh!r} Wh at {trade.price!r}; it takes whole Wh, from 0, and a price")
             buy, sell = self.row.get(trade.bid.place), self.row.get(trade.offer.place)
             if buy is None or sell is None or not buys[buy] or buys[sell]:
                 raise self._fault(

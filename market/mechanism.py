@@ -69,7 +69,7 @@ class Mechanism:
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         """Clear `book`, whose live `orders` are given, within the line limits of `network`."""
-        raise NotImplementedError
+        raise self.fault(slot, "has no method rule(self, book, orders, network, slot)")
 
     def clear(self, book: Book, slot: Slot | None = None) -> Clearing:
         """Clear one slot. Nothing of the book is kept or changed."""

@@ -52,40 +52,45 @@ def of_grid(orders: Orders) -> Flags:
 
 
 @compiled
-def _gather(owner: Ints, node: Ints, is_buy: Ints, wh: Ints, price: Ints, role: Ints, nodes: int) -> tuple[Orders, int]:
+def _live(node: Ints, wh: Ints, price: Ints, nodes: int) -> tuple[Ints, int]:
+    """The places of the orders for more than 0 Wh, and that of one which cannot be cleared, or -1."""
     place = blank(len(wh) + 1)
-    count = first_owner = last_owner = 0
+    count, volume, faulty = 0, 0, -1
     for i in range(len(wh)):
         place[count] = i
         count += wh[i] != 0
+        volume = min(volume + min(max(wh[i], 0), MAX_WH), HUGE)
+        sound = (wh[i] > 0) & (wh[i] <= MAX_WH) & (volume < HUGE) & (node[i] >= 0) & (node[i] < nodes)
+        sound &= (price[i] >= -MAX_PRICE) & (price[i] <= MAX_PRICE)
+        faulty = faulty if sound | (wh[i] == 0) else i
+    return place[:count], faulty
+
+
+@compiled
+def _gather(place: Ints, owner: Ints, node: Ints, is_buy: Flags, wh: Ints, price: Ints, role: Ints, out: Ints) -> bool:
+    """Write the columns of `Orders` after `place` as the rows of `out`."""
+    first_owner = last_owner = 0
+    for i in range(len(owner)):
         first_owner, last_owner = min(first_owner, owner[i]), max(last_owner, owner[i])
-    orders = Orders(place[:count], blank(count), blank(count), blank(count), blank(count), blank(count), blank(count))
     top_bid = blank(last_owner - first_owner + 1)
-    grid_bid, grid_offer, volume = -HUGE, HUGE, 0.0
-    for j in range(count):
-        i = place[j]
-        volume += wh[i]
-        if not (0 < wh[i] <= MAX_WH and -MAX_PRICE <= price[i] <= MAX_PRICE and 0 <= node[i] < nodes and volume < HUGE):
-            return orders, -1 - i
+    grid_bid, grid_offer = -HUGE, HUGE
+    for i in place:
         if role[i] != GRID:
             top_bid[owner[i] - first_owner] = max(top_bid[owner[i] - first_owner], is_buy[i] * (price[i] + HUGE))
         elif is_buy[i]:
             grid_bid = max(grid_bid, price[i])
         else:
             grid_offer = min(grid_offer, price[i])
-    for j in range(count):
+    for j in range(len(place)):
         i = place[j]
-        if role[i] == GRID:
-            limit, rank = price[i], _GRID_BID if is_buy[i] else _GRID_OFFER
-        elif is_buy[i]:
-            limit, rank = price[i], 3
-        else:
-            limit, rank = max(price[i], top_bid[owner[i] - first_owner] - HUGE + 1), 0
-        orders.node[j], orders.sign[j], orders.wh[j] = node[i], 2 * is_buy[i] - 1, wh[i]
-        orders.price[j], orders.key[j] = limit, 4 * limit + rank
+        buys, local = is_buy[i], role[i] != GRID
+        above_own_bids = top_bid[owner[i] - first_owner] - HUGE + 1
+        limit = max(price[i], above_own_bids if local and not buys else -HUGE)
+        rank = 3 * buys if local else _GRID_OFFER - buys
         mixed = (wh[i] * 1021 + price[i] * 509 + node[i] * 8191 + rank) & 0xFFFFFF
-        orders.tie[j] = mixed - (owner[i] << 24)
-    return orders, int(grid_bid > grid_offer)
+        out[0, j], out[1, j], out[2, j], out[3, j] = node[i], 2 * buys - 1, wh[i], limit
+        out[4, j], out[5, j] = 4 * limit + rank, mixed - (owner[i] << 24)
+    return grid_bid > grid_offer
 
 
 def gather(book: Book, nodes: int) -> tuple[Orders, bool]:
@@ -93,22 +98,31 @@ def gather(book: Book, nodes: int) -> tuple[Orders, bool]:
 
     So that nobody trades with themselves, an offer that its owner's own bid would meet is raised to just above it.
     """
-    is_buy = book.is_buy.astype(np.int64)
-    orders, status = _gather(book.owner, book.node, is_buy, book.wh, book.price, book.role, nodes)
-    if status < 0:
-        i = -1 - status
+    place, i = _live(book.node, book.wh, book.price, nodes)
+    if i >= 0:
         raise MarketError(
             f"an order of participant {book.owner[i]} is for {book.wh[i]:,} Wh at {book.price[i] / 1e6:g} a kWh at "
             f"node {book.node[i]}; it must be for 0 to {MAX_WH:.0e} Wh, at no more than {MAX_PRICE / 1e6:.0e} a kWh, "
             f"at one of the {nodes} nodes"
         )
-    return orders, bool(status)
+    out = np.empty((6, len(place)), dtype=np.int64)
+    grid_crossed = _gather(place, book.owner, book.node, book.is_buy, book.wh, book.price, book.role, out)
+    return Orders(place, out[0], out[1], out[2], out[3], out[4], out[5]), grid_crossed
 
 
 @compiled
 def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
     """Orders by their node's label: those of label g are `members[first[g]:first[g + 1]]`."""
     first, members = blank(len(label) + 2), blank(len(node))
+    labels = 0
+    for group in label:
+        labels = max(labels, group + 1)
+    if labels == 1:
+        for i in range(len(node)):
+            members[i] = i
+        for group in range(len(label)):
+            first[group + 1] = len(node)
+        return first, members
     for at in node:
         first[label[at] + 2] += 1
     for group in range(len(label)):
@@ -122,18 +136,21 @@ def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
 @compiled
 def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) -> None:
     keys, weights = blank(len(members)), blank(len(members))
-    supply = imported_wh
-    for j, i in enumerate(members):
-        keys[j], weights[j] = orders.key[i], orders.wh[i]
-        supply += orders.wh[i] * (orders.sign[i] < 0)
+    key, wh, sign, supply = orders.key, orders.wh, orders.sign, imported_wh
+    for j in range(len(members)):
+        i = members[j]
+        keys[j], weights[j] = key[i], wh[i]
+        supply += wh[i] * (sign[i] < 0)
     margin, left = cutoff(keys, weights, max(supply, 0))
     marginal = blank(len(members))
     count = level_wh = 0
     for i in members:
-        filled[i] = orders.wh[i] * (orders.sign[i] * (orders.key[i] - margin) > 0)
-        if orders.key[i] == margin:
-            marginal[count], weights[count], keys[count] = i, orders.wh[i], orders.tie[i]
-            count, level_wh = count + 1, level_wh + orders.wh[i]
+        filled[i] = wh[i] * (sign[i] * (key[i] - margin) > 0)
+        marginal[count] = i
+        count += key[i] == margin
+    for j in range(count):
+        weights[j], keys[j] = wh[marginal[j]], orders.tie[marginal[j]]
+        level_wh += weights[j]
     if level_wh:
         shares = apportion(left if orders.sign[marginal[0]] > 0 else level_wh - left, weights[:count], keys[:count])
         for j in range(count):

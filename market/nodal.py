@@ -31,6 +31,10 @@ class Nodal:
     congested: bool
 
 
+def _by_node(node: Ints, wh: Floats | Ints, nodes: int) -> Floats:
+    return np.asarray(np.bincount(node, wh, nodes), dtype=float)
+
+
 def _sorted(network: Network, feeder: Feeder, levels: Levels, losses: Losses) -> Optimum | None:
     """The optimum by sorting on prices at the source, if it is the only one and no limit binds."""
     at_source = 1 + losses.factor[levels.node]
@@ -45,7 +49,7 @@ def _sorted(network: Network, feeder: Feeder, levels: Levels, losses: Losses) ->
         return None
     level_wh = np.where(worth > price, levels.most_wh, levels.least_wh)
     level_wh[order[inside[0]]] = needed[inside[0]]
-    state = feeder.state(np.bincount(levels.node, level_wh, len(network.nodes)) + losses.fixed_wh)
+    state = feeder.state(_by_node(levels.node, level_wh, len(network.nodes)) + losses.fixed_wh)
     if not feeder.within_limits(state) or (np.abs(state.flow_wh) >= network.limit_wh).any():
         return None
     return Optimum(level_wh, state.flow_wh, np.full(len(network.nodes), price))
@@ -59,7 +63,7 @@ def dispatch_feeder(mechanism: Mechanism, orders: Orders, price_losses: bool) ->
     network, feeder, nodes = mechanism.network, mechanism.network.feeder, len(mechanism.network.nodes)
     assert feeder is not None
     filled, _ = allocate(orders, network.wiring, network.cut.copy(), network.no_flow(), True)
-    withdrawal = np.bincount(orders.node, orders.sign * filled, nodes)
+    withdrawal = _by_node(orders.node, orders.sign * filled, nodes)
     state = feeder.state(withdrawal)
     if (safe := feeder.within_limits(state)) and not (feeder.losses and withdrawal.any()):
         return None
@@ -68,7 +72,7 @@ def dispatch_feeder(mechanism: Mechanism, orders: Orders, price_losses: bool) ->
     losses, solved = Losses(np.zeros(nodes), np.zeros(nodes), feeder.sources(network.island)), True
     if not safe:
         optimum = mechanism.program.solve(network, levels)
-        withdrawal = np.bincount(levels.node, optimum.level_wh, nodes)
+        withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
     if feeder.losses:
         sorts = safe and mechanism.options.solver == "auto" and network.islands == 1
         optimum, losses, solved = _with_losses(mechanism, levels, withdrawal, losses.source, price_losses, sorts)
@@ -94,7 +98,7 @@ def _with_losses(
         losses = Losses(lost - np.bincount(source, factor * withdrawal, nodes), factor, source)
         found = _sorted(network, feeder, levels, losses) if sorts else None
         optimum, sorts = found or _solved(mechanism, levels, whole, losses), found is not None
-        withdrawal = np.bincount(levels.node, optimum.level_wh, nodes)
+        withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
         before, lost = lost, feeder.lost_wh(withdrawal, lost, passes=1)
         error = max(np.abs(lost - before).sum(), abs(lost.sum() + withdrawal.sum()))
         latest = factors(withdrawal + lost)

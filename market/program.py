@@ -166,7 +166,11 @@ class Program:
         """Solve for a book. Nothing is kept from earlier books, so no result depends on which came before."""
         factor = None if losses is None else losses.factor
         if losses is None or self._loaded is None or self._loaded[0] is not levels or self._loaded[1] is not factor:
+            again = losses is not None and self._loaded is not None and self._loaded[0].node is levels.node
+            basis = self._highs.getBasis() if again else self._first_basis(network, len(levels.node))
             self._load(network, levels, losses)
+            if basis is not None:
+                self._highs.setBasis(basis)
             self._loaded = levels, factor
         if losses is not None:
             self._highs.changeRowsBounds(len(self._balance_rows), self._balance_rows, *[-losses.fixed_wh] * 2)
@@ -176,6 +180,22 @@ class Program:
         solution = self._highs.getSolution()
         values = np.array(solution.col_value)
         return Optimum(values[len(self._lower) :], values[self._flows], np.array(solution.row_dual)[self._balance_rows])
+
+    def _first_basis(self, network: Network, count: int) -> Any:
+        """On a feeder, start with every flow and voltage free, which saves a pivot for each."""
+        if network.feeder is None:
+            return None
+        basis, status = (
+            highspy.HighsBasis(),
+            np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object),
+        )
+        free_rows = np.zeros(self._matrix.shape[0], dtype=np.int64)
+        free_rows[self._balance_rows[~network.feeder.fed]] = 1
+        free_columns = (self._lower < self._upper).astype(np.int64)
+        free_columns[self._flows] = 1
+        basis.col_status, basis.row_status = [*status[free_columns], *[status[0]] * count], list(status[free_rows])
+        basis.valid, basis.alien = True, False
+        return basis
 
     def _load(self, network: Network, levels: Levels, losses: Losses | None) -> None:
         matrix, count, fixed = self._matrix, len(levels.node), len(self._lower)

@@ -1,6 +1,6 @@
 """Clearing a slot in several rounds, each on what the earlier ones left of the orders and the lines."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.assets.compiling import compiled
 from wattbazaar.market.book import Book, Clearing
 from wattbazaar.market.merit import Orders, allocate, from_grid, grouped, of_grid, spread
-from wattbazaar.market.network import Network
+from wattbazaar.market.network import UNLIMITED, Network
 from wattbazaar.market.payments import pay_pool
 from wattbazaar.market.rounding import blank
+from wattbazaar.market.routing import Wiring
 
-_MOST_PASSES = 100
+_MOST_PASSES = 10
 
 
 @compiled
@@ -50,6 +51,18 @@ def mean_prices(orders: Orders, filled: Ints, payment: Ints, island: Ints) -> Fl
     return prices
 
 
+def _room_left(wiring: Wiring, flow: Ints) -> Wiring:
+    forward, backward = np.maximum(wiring.forward_wh - flow, 0), np.maximum(wiring.backward_wh + flow, 0)
+    return wiring._replace(forward_wh=forward, backward_wh=backward)
+
+
+class Round(NamedTuple):
+    """Orders at the prices that count in a round, and which of them take part."""
+
+    orders: Orders
+    among: Flags
+
+
 class Rounds:
     """The fills, payments and flows of a slot so far."""
 
@@ -58,35 +71,51 @@ class Rounds:
         self.left_wh, self.payment, self.flow = orders.wh.copy(), np.zeros_like(orders.wh), network.no_flow()
         self.grid, self.buys = of_grid(orders), orders.sign > 0
 
-    def trade_posted(self, orders: Orders, among: Flags, posting: int) -> tuple[Ints, bool]:
-        """One round at the prices that one side posts: the Wh each order trades, and whether a line was in the way."""
-        network, flow = self.network.after(self.flow), self.network.no_flow()
-        orders = orders._replace(wh=self.left_wh * among)
-        filled, blocked = allocate(orders, network.wiring, network.cut.copy(), flow, True)
-        _pay_posted(orders, filled, network.island, posting, self.payment)
+    def _allocated(self, orders: Orders, wh: Ints, wiring: Wiring) -> tuple[Ints, Ints, bool]:
+        flow = self.network.no_flow()
+        filled, blocked = allocate(orders._replace(wh=wh), wiring, self.network.cut.copy(), flow, True)
+        return filled, flow, blocked
+
+    def _commit(self, orders: Orders, filled: Ints, flow: Ints, posting: int) -> None:
+        _pay_posted(orders, filled, self.network.island, posting, self.payment)
         self.left_wh -= filled
         self.flow += flow
-        return filled, blocked
 
-    def alternate(self, turns: Sequence[tuple[Orders, Flags, int]]) -> list[Ints]:
-        """Take turns at `trade_posted` while one's flows make room for another's; the Wh traded in each turn."""
-        traded = [np.zeros_like(self.left_wh) for _ in turns]
-        waiting = [True] * len(turns)
-        for step in range(_MOST_PASSES * len(turns)):
-            turn = step % len(turns)
-            if not any(waiting):
-                break
-            if waiting[turn]:
-                filled, waiting[turn] = self.trade_posted(*turns[turn])
-                traded[turn] += filled
-                if step >= len(turns) - 1 and not filled.any():
-                    break
-        return traded
+    def trade_posted(self, supply: Round, exports: Round | None) -> list[Ints]:
+        """Serve buyers at the sellers' posted prices, then export at the grid's; the Wh each order trades in each."""
+        wiring = _room_left(self.network.wiring, self.flow)
+        filled, flow, blocked = self._allocated(supply.orders, self.left_wh * supply.among, wiring)
+        if exports is None:
+            self._commit(supply.orders, filled, flow, -1)
+            return [filled]
+        if blocked:
+            filled, flow = self._with_counterflow(supply, exports, wiring, filled) or (filled, flow)
+        self._commit(supply.orders, filled, flow, -1)
+        exported, flow, _ = self._allocated(exports.orders, self.left_wh * exports.among, _room_left(wiring, flow))
+        self._commit(exports.orders, exported, flow, 1)
+        return [filled, exported]
+
+    def _with_counterflow(
+        self, supply: Round, exports: Round, wiring: Wiring, filled: Ints
+    ) -> tuple[Ints, Ints] | None:
+        """A line limits only its net flow, so exports make room for supply. Count on all, then on what can go."""
+        open_wh = UNLIMITED * (1 - self.network.cut)
+        room = wiring._replace(forward_wh=open_wh, backward_wh=open_wh)
+        _, against, _ = self._allocated(exports.orders, (self.left_wh - filled) * exports.among, room)
+        for _ in range(_MOST_PASSES if against.any() else 0):
+            forward, backward = wiring.forward_wh - against.clip(max=0), wiring.backward_wh + against.clip(min=0)
+            wider = wiring._replace(forward_wh=forward, backward_wh=backward)
+            filled, flow, _ = self._allocated(supply.orders, self.left_wh * supply.among, wider)
+            left_wh = (self.left_wh - filled) * exports.among
+            _, against, _ = self._allocated(exports.orders, left_wh, _room_left(wiring, flow))
+            if ((-wiring.backward_wh <= flow + against) & (flow + against <= wiring.forward_wh)).all():
+                return filled, flow
+        return None
 
     def trade_with_grid(self) -> list[Ints]:
         """Buy from the grid and sell to it at its tariff; the Wh that each order imports, and that each exports."""
         importing = self.grid != self.buys
-        return self.alternate([(self.orders, importing, -1), (self.orders, ~importing, 1)])
+        return self.trade_posted(Round(self.orders, importing), Round(self.orders, ~importing))
 
     def clearing(self, then: Clearing | None = None) -> Clearing:
         """The outcome so far, with that of a last round over the whole book."""

@@ -111,7 +111,7 @@ class PowerFlowChecker:
         """Take slots by nodes of the Wh bought less the Wh sold."""
         drawn = np.array(drawn_wh, dtype=float).T
         voltage, loading, lost = _sweep(self._network, self._feeder, drawn)
-        solved = np.isfinite(voltage).all(axis=0)
+        solved = np.asarray(np.isfinite(voltage).all(axis=0))
         self._slots, self._unsolved = self._slots + len(solved), self._unsolved + int((~solved).sum())
         drawn, voltage = drawn[:, solved], voltage[:, solved]
         modelled, model_lost = model_voltages(self._feeder, drawn)

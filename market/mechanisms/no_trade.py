@@ -6,7 +6,7 @@ from wattbazaar.market.book import GRID, PEER, UTILITY, Book, Clearing, Slot
 from wattbazaar.market.mechanism import Mechanism, Promises
 from wattbazaar.market.merit import Orders, repriced
 from wattbazaar.market.network import Network
-from wattbazaar.market.rounds import Rounds
+from wattbazaar.market.rounds import Round, Rounds
 
 
 class NoTrade(Mechanism):
@@ -18,15 +18,12 @@ class NoTrade(Mechanism):
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         rounds = Rounds(book, orders, network)
         role, buys = book.role[orders.place], rounds.buys
-        supplying = np.where(buys, role != GRID, role != PEER)
-        turns = [(self._at_tariffs(book, orders), supplying, -1)]
+        supply, exports = Round(self._at_tariffs(book, orders), np.where(buys, role != GRID, role != PEER)), None
         if np.count_nonzero(rounds.grid & buys):
-            exports = orders
             if book.reserve is not None:
-                price = np.where(role == UTILITY, book.reserve[orders.place], orders.price)
-                exports = repriced(orders, price)
-            turns.append((exports, rounds.grid == buys, 1))
-        rounds.alternate(turns)
+                orders = repriced(orders, np.where((role == UTILITY) & ~buys, book.reserve[orders.place], orders.price))
+            exports = Round(orders, rounds.grid == buys)
+        rounds.trade_posted(supply, exports)
         return rounds.clearing()
 
     @staticmethod

@@ -30,6 +30,6 @@ class PayAsBid(WelfareAuction):
             if pooled.any():  # Otherwise sellers meet only the grid, and get the uniform price.
                 wh, target = (orders.sign * filled)[rows], np.where(pooled, 0.0, price)
                 limit = np.where(pooled, uniform, price)
-                payment[rows] = pay_pool(wh, target, limit, pooled * 1.0, orders.tie[rows], 0)
+                payment[rows] = pay_pool(wh, target, limit, pooled.astype(float), orders.tie[rows], 0)
         dispatch.prices = mean_prices(orders, filled, payment, network.island)
         return dispatch.clearing(book, orders, payment, CONGESTION_RENT)

@@ -57,7 +57,7 @@ class MidMarket(WelfareAuction):
             most, least = np.minimum(price, np.maximum(retail, uniform)), np.maximum(price, np.minimum(export, uniform))
             limit = np.where(local, np.where(buying, most, least), price)
             target = np.where(local, np.where(buying, float(buy), float(sell)), price)
-            payment[rows] = pay_pool(orders.sign[rows] * wh, target, limit, local * 1.0, orders.tie[rows], 0)
+            payment[rows] = pay_pool(orders.sign[rows] * wh, target, limit, local.astype(float), orders.tie[rows], 0)
         dispatch.prices = mean_prices(orders, filled, payment, network.island)
         return dispatch.clearing(book, orders, payment, CONGESTION_RENT)
 
