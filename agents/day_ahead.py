@@ -17,7 +17,6 @@ from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.scheduler import Scheduler
 from wattbazaar.agents.shifting import Shifting
 from wattbazaar.agents.shocks import Shocks
-from wattbazaar.agents.state import Rows
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.market.book import BALANCING, GRID, Book, Clearing, MarketError, Slot
 from wattbazaar.market.flows import COST, FLOW, Positions
@@ -34,7 +33,7 @@ class DayAhead(Rule):
         self._on_budget = np.flatnonzero(np.isfinite(model.state["budget"]))
         self._local = model.state["role"] != GRID
         self._markup = model.scenario.market.imbalance_markup
-        self._schedule: Rows | None = None
+        self._cleared = False
         model.ledger.open_account(BALANCING)
 
     def begin_day(self) -> None:
@@ -52,18 +51,18 @@ class DayAhead(Rule):
         grid, slot, state, plants = expected_grid(model, model.day), model.slot, model.state.copy(), model.plants.copy()
         try:
             model.policy.begin_slot()
-            self._schedule = self._scheduler.schedule(replace(forecast, demand_wh=forecast.demand_wh + placed_wh), grid)
+            self._scheduler.schedule(replace(forecast, demand_wh=forecast.demand_wh + placed_wh), grid)
             self._take_positions(replace(forecast, demand_wh=forecast.demand_wh + placed_wh), grid)
         except MarketError as error:
             raise CheckError(f"{model.scenario.label}: day ahead of {model.now:%Y-%m-%d}, {error}") from None
         finally:
             model.slot, model.state[:], model.plants[:] = slot, state, plants
+        self._cleared = True
         model.state["spent_today"][self._on_budget] += self._reserved.sum(axis=0)
 
     def _take_positions(self, forecast: Forecast, grid: Ints) -> None:
         """Turn the schedule into whole Wh and prices by the market's own rules, by rehearsing the forecast day."""
         model, positions, state, plants = self._model, self._positions, self._model.state, self._model.plants
-        assert self._schedule is not None
         known = [rule for rule in model.rules if not isinstance(rule, Shocks | DayAhead)]
         trucks, ladder = np.array(model.roster.kinds) == "truck", (model.ladder_steps, model.first_step)
         plants["may_charge"][trucks] = plants["may_discharge"][trucks] = False
@@ -72,7 +71,7 @@ class DayAhead(Rule):
             model.slot = model.record.slots.start + at
             for rule in known:
                 rule.begin_slot()
-            plants["schedule"][self._scheduler.batteries] = self._schedule[at]
+            self._scheduler.instruct(at)
             demand_wh, renewable_wh, worth = forecast.demand_wh[at], forecast.renewable_wh[at], model.storage.worth[0]
             wanted = (demand_wh, forecast.essential_wh[at], renewable_wh)
             ladders.build_ladders(state, plants, model.has_plant, *wanted, worth, *ladder)
@@ -99,9 +98,9 @@ class DayAhead(Rule):
     def begin_slot(self) -> None:
         model, rows = self._model, self._on_budget
         at = model.slot - model.record.slots.start
-        if self._schedule is None:
+        if not self._cleared:
             return
-        model.plants["schedule"][self._scheduler.batteries] = self._schedule[at]
+        self._scheduler.instruct(at)
         self._void_what_cannot_flow(at)
         model.state["prepaid_wh"][rows] = self._positions.wh[at, rows].clip(min=0)
         model.state["set_aside"][rows] = (model.state["set_aside"][rows] - self._reserved[at + 1 :].sum(axis=0)).clip(0)
@@ -121,7 +120,7 @@ class DayAhead(Rule):
             self._reserved[at] *= ~void[rows]
 
     def cleared(self, book: Book, clearing: Clearing) -> Clearing:
-        if self._schedule is None:
+        if not self._cleared:
             return clearing
         model, positions, rows = self._model, self._positions, self._on_budget
         at, nodes = model.slot - model.record.slots.start, model.roster.nodes

@@ -59,15 +59,20 @@ def _run_diesel(plant: Any, steps: Rows, first: int, end: int, wh: int, passed: 
     """Start the units that are needed, and climb again around their output. Returns that output and what is dumped.
 
     Running units keep to their minimum load. Their idle fuel is spent either way, so they also take over whatever on
-    the ladder costs more than the fuel for one more kWh, which is how a diesel comes to charge its battery.
+    the ladder costs more than the fuel for one more kWh, which is how a diesel comes to charge its battery. Stored
+    energy is valued as if diesel always ran at full load, but running short later may start a unit for its minimum, so
+    here it counts for that much more. A battery on a schedule keeps to it.
     """
     running_wh = -(-passed[DIESEL] // plant["unit_wh"]) * plant["unit_wh"]
     marginal, cheaper_wh = diesel_price(plant, 0.0), 0
+    at_least = diesel_price(plant, 1 / plant["min_load"]) if plant["min_load"] else 0
+    stored = marginal * min(diesel_price(plant, 1.0) / at_least, 1.0) if at_least else marginal
     for place in range(first, end):
-        if steps[place]["use"] != DIESEL and steps[place]["price"] <= marginal:
+        use = steps[place]["use"]
+        if use != DIESEL and steps[place]["price"] <= (stored if use in (CHARGE, DISCHARGE) else marginal):
             cheaper_wh += steps[place]["wh"]
     least_wh = max(passed[DIESEL], int(np.ceil(running_wh * plant["min_load"] - 1e-6)))
-    output_wh = min(max(wh - cheaper_wh, least_wh), running_wh)
+    output_wh = least_wh if plant["schedule"]["active"] else min(max(wh - cheaper_wh, least_wh), running_wh)
     _climb(steps, first, end, max(wh - output_wh, 0), False, passed)
 
     running_kwh = running_wh / 1000

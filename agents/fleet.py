@@ -45,6 +45,7 @@ class Vehicle:
         self.stop, self.arrives = routing.HOME, 0
         self.tax_per_km = 0.0
         self.values: Floats | None = None
+        self._beyond = np.zeros((len(self.nodes), LEVELS_OF_CHARGE))
         self._spent, self._sold_wh, self._asking = 0.0, 0.0, 0.0
         self.read_roads(())
 
@@ -91,7 +92,10 @@ class Vehicle:
         knots, counts = routing.schedules(
             curves[0], curves[1], model.storage.curves.levels, float(self.plant["step_wh"])
         )
-        self.values = routing.plan(self.plant, knots, counts, *trips, LEVELS_OF_CHARGE)
+        self.values = routing.plan(self.plant, knots, counts, *trips, self._beyond)
+        if clock == 0:
+            # Each plan ends where the last began, so that it sees past its two days: a full load may last longer.
+            self._beyond = self.values[1, 0] - self.values[1, 0].min()
         start = clock + max(self.arrives - model.slot, 0)
         sold_wh, driving, lowest = routing.rehearse(
             self.plant, self.values, knots, counts, *trips, start, self.stop, self._charge

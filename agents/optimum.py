@@ -82,28 +82,45 @@ class Optimum:
         free = np.zeros((model.slots, zones))
         return LinkedBook(np.arange(zones), free, free, simple, storage, shiftable_orders(self._wishes, free.size))
 
-    def _intake_kwh(self, book: LinkedBook) -> Floats:
-        """By slot and zone, the most that its island could take from a truck."""
-        size, island = book.buying_fee.size, self._network.island
-        wh = np.bincount(book.simple.node, book.simple.most_wh, size)
-        if book.shiftable is not None:
-            wh += book.shiftable.shares @ book.shiftable.most_wh
-        wh = wh.reshape(book.buying_fee.shape)
+    def _by_island(self, book: LinkedBook, simple_wh: Floats) -> Floats:
+        """By slot and zone: the sum over its island of `simple_wh`, one for each simple order, and storage's power."""
+        island = self._network.island
+        wh = np.bincount(book.simple.node, simple_wh, book.buying_fee.size).reshape(book.buying_fee.shape)
         if book.storage is not None:
             wh += np.bincount(book.storage.meter, book.storage.step_wh, len(island))
+        return np.asarray(wh @ (island[:, np.newaxis] == island))
+
+    def _intake_kwh(self, book: LinkedBook) -> Floats:
+        """By slot and zone, the most that its island could take from a truck; on a feeder, losses take some too."""
+        island, wh = self._network.island, self._by_island(book, book.simple.most_wh)
+        if book.shiftable is not None:
+            wh += (book.shiftable.shares @ book.shiftable.most_wh).reshape(wh.shape) @ (island[:, np.newaxis] == island)
         for vehicle in self._trucks():
-            wh[:, vehicle.nodes[0]] += vehicle.plant["step_wh"]
-        return np.asarray(
-            wh @ (island[:, np.newaxis] == island) / 1000 if self._network.feeder is None else wh + np.inf
-        )
+            wh[:, island == island[vehicle.nodes[0]]] += vehicle.plant["step_wh"]
+        return wh / 1000 if self._network.feeder is None else wh + np.inf
+
+    def _only_while_there(self, book: LinkedBook, orders: LinkedModel, standing: cp.Expression) -> list[cp.Constraint]:
+        """A fraction of a truck serves only that fraction of each load, or it would serve all that is essential."""
+        simple, island = book.simple, self._network.island
+        alone_wh = self._by_island(book, -simple.least_wh).ravel()[simple.node]
+        if not len(needy := np.flatnonzero(simple.most_wh > alone_wh)):
+            return []
+        there = cp.vec(standing @ (island[:, np.newaxis] == island), order="C")[simple.node[needy]]
+        most_wh = alone_wh[needy] + cp.multiply((simple.most_wh - alone_wh)[needy], there)
+        return [orders.traded[needy] <= most_wh / 1000]
 
     def welfare(self) -> float:
         """Once the run has ended."""
         book, network = self._book(), self._network
         orders = LinkedModel(book, len(network.nodes))
         welfare, withdrawal, constraints = orders.welfare, orders.withdrawal, orders.constraints
-        for vehicle, routes in zip(self._trucks(), self._routes, strict=True):
-            truck = _Truck(vehicle, self._first_plants[vehicle.row], *routes, self._intake_kwh(book))
+        trucks = [
+            _Truck(vehicle, self._first_plants[vehicle.row], *routes, self._intake_kwh(book))
+            for vehicle, routes in zip(self._trucks(), self._routes, strict=True)
+        ]
+        if trucks:
+            constraints += self._only_while_there(book, orders, sum(truck.standing for truck in trucks))
+        for truck in trucks:
             welfare, withdrawal = welfare - truck.cost, withdrawal + truck.withdrawal
             constraints += truck.constraints
         lost = None
@@ -163,4 +180,5 @@ class _Truck:
             discharge <= cp.multiply(sells.ravel(), stays),
         ]
         at_node = spreading((times * zones + vehicle.nodes).ravel(), slots * zones)
+        self.standing = cp.reshape(at_node @ stays, (slots, zones), order="C")
         self.withdrawal = cp.reshape(at_node @ (charge - discharge), (slots, zones), order="C")

@@ -81,11 +81,15 @@ def _best_trade(plant: Any, knots: Floats, counts: Ints, charge: float, after: F
 
 
 @compiled
-def plan(plant: Any, knots: Floats, counts: Ints, trip_slots: Ints, trip_cost: Floats, points: int) -> Floats:
-    """The value of being at each stop with each charge, over two days: [0] if it stays to trade, [1] at its best."""
-    slots, stops = counts.shape[:2]
+def plan(plant: Any, knots: Floats, counts: Ints, trip_slots: Ints, trip_cost: Floats, last: Floats) -> Floats:
+    """The value of being at each stop with each charge, over two days: [0] if it stays to trade, [1] at its best.
+
+    `last` is that value when the two days end.
+    """
+    slots, (stops, points) = len(counts), last.shape
     patience = _KEPT_A_DAY ** (1 / slots)
     values = np.zeros((2, 2 * slots + 1, stops, points))
+    values[1, -1] = last
     for slot in range(2 * slots - 1, -1, -1):
         for stop in range(stops):
             after = values[1, slot + 1, stop] * patience

@@ -9,7 +9,7 @@ from wattbazaar.agents.appliances import whole_wh
 from wattbazaar.agents.forecasts import Forecast
 from wattbazaar.agents.linked_orders import Wish, generator_offers, shiftable_orders, simple_orders, storage_orders
 from wattbazaar.agents.shifting import Shifting
-from wattbazaar.agents.state import SCHEDULE, Rows
+from wattbazaar.agents.state import SCHEDULE
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.market.day_ahead import LinkedBook, Schedule, clear_day
 
@@ -22,6 +22,8 @@ _BAND, _BAND_WITH_LOSSES = 0.001, 0.1
 _END_VALUE_PARTS = 8
 # Of equally cheap hours, this share of a home's comfort price picks the one that it would have chosen by itself.
 _TIE_BREAK = 1e-4
+# A generator costs this many millionths per kWh more for each slot earlier, so that it runs late and in few slots.
+_PATIENCE = 4
 
 
 class Scheduler:
@@ -36,8 +38,8 @@ class Scheduler:
         self._band = _BAND_WITH_LOSSES if feeder is not None and feeder.losses else _BAND
         self._prices = np.zeros((model.timeline.slots_a_day, len(model.zones)))
 
-    def schedule(self, forecast: Forecast, grid: Ints) -> Rows:
-        """Clear today, place the appliances, and return a `SCHEDULE` for each slot and battery."""
+    def schedule(self, forecast: Forecast, grid: Ints) -> None:
+        """Clear today, place the appliances and plan the batteries."""
         model = self._model
         clock = model.timeline.slot_of_day[model.record.slots]
         # A fee that is a share of the price is reckoned on the tariff or, off grid, on yesterday's prices.
@@ -46,7 +48,14 @@ class Scheduler:
         result = clear_day(model.mechanism.network, book)
         self._prices[clock] = result.prices
         self._place(wishes, result.option_wh)
-        return self._battery_terms(result, meter[self.batteries])
+        self._plan_batteries(result, meter[self.batteries])
+
+    def instruct(self, at: int) -> None:
+        """Give the batteries their terms for slot `at` of today. One that holds more than planned sells that too."""
+        plants, terms = self._model.plants[self.batteries], self._terms[at].copy()
+        extra_wh = (plants["stored_wh"] - plants["floor_wh"] - self._stored_wh[at]) * plants["discharge_efficiency"]
+        terms["wh"] -= np.floor(extra_wh.clip(min=0) * self._would_sell[at]).astype(np.int64)
+        self._model.plants["schedule"][self.batteries] = terms
 
     def _book(self, forecast: Forecast, grid: Ints, usual: Floats) -> tuple[LinkedBook, Ints, list[Wish]]:
         """With fees, whoever has more than a plain load gets a meter of its own; the rest share their zone's."""
@@ -66,7 +75,8 @@ class Scheduler:
             value = model.state["comfort_price"][rows, np.newaxis] * (1 - distaste)
             wishes.append(Wish(plan.job, cells[:, rows].T, value, open_runs=plan.appliance.open_runs))
             demand_wh[:, rows] += whole_wh(plan.job.least_wh)[:, np.newaxis]
-        generators = generator_offers(model.plants)[np.newaxis]
+        generators = np.tile(generator_offers(model.plants), (len(grid), 1, 1))
+        generators[:, 1] += _PATIENCE * np.arange(len(grid))[::-1, np.newaxis]
         day = replace(forecast, demand_wh=demand_wh)
         fees = (np.pad(fee[:, own].clip(min=0), ((0, 0), (zones, 0))) for fee in (buying_fee, selling_fee))
         book = LinkedBook(
@@ -100,7 +110,7 @@ class Scheduler:
             wanted = mine.reshape(homes, len(shapes)) @ shapes
             self._shifting.place(plan, plan.cost / (np.abs(plan.cost).max() + 1) * 1e-3 - wanted, wh)
 
-    def _battery_terms(self, result: Schedule, meter: Ints) -> Rows:
+    def _plan_batteries(self, result: Schedule, meter: Ints) -> None:
         """Each battery keeps to its plan at the prices expected, and trades beyond it at the value of its energy."""
         model, rows = self._model, self.batteries
         plants, terms = model.plants[rows], np.zeros(result.storage_wh.shape, dtype=SCHEDULE)
@@ -119,8 +129,18 @@ class Scheduler:
         keen_offer = np.maximum(moved(np.minimum(discharge, price), -1), lowest + 1)
         bid = np.maximum(moved(np.minimum(charge, price), -1), lowest)
         offer = np.maximum(moved(np.maximum(discharge, dearest), 1), bid + 1)
+        # Before a generator that was not to run is started for a few Wh, a battery gives what it values no higher.
+        wh, costs = generator_offers(model.plants)
+        for cost in np.unique(costs[wh > 0]):
+            in_program = cost + _PATIENCE * np.arange(len(price))[::-1, np.newaxis]
+            idle = (np.maximum(discharge, dearest) < in_program - 1) & (cost - 1 > np.maximum(bid, keen_offer))
+            offer = np.where(idle, np.minimum(offer, cost - 1), offer)
         terms["active"], terms["wh"] = True, planned_wh
         terms["price"] = np.where(planned_wh > 0, keen_bid, keen_offer)
         terms["bid"] = np.where(planned_wh < 0, np.minimum(bid, keen_offer - 1), bid)
         terms["offer"] = np.where(planned_wh > 0, np.maximum(offer, keen_bid + 1), offer)
-        return terms
+        self._terms, self._would_sell = (
+            terms,
+            (planned_wh <= 0) & (keen_offer > terms["bid"]) & (price + 1 >= discharge),
+        )
+        self._stored_wh = np.vstack([(plants["stored_wh"] - plants["floor_wh"]).clip(min=0), result.stored_wh])

@@ -81,7 +81,7 @@ class LinkedModel:
     def __init__(self, book: LinkedBook, nodes: int, reluctance: float = 0.0) -> None:
         self._slots, self._meters = book.buying_fee.shape
         simple, cells = book.simple, book.buying_fee.size
-        traded = cp.Variable(len(simple.node), bounds=[_kwh(simple.least_wh), _kwh(simple.most_wh)])
+        traded = self.traded = cp.Variable(len(simple.node), bounds=[_kwh(simple.least_wh), _kwh(simple.most_wh)])
         self.welfare = simple.value / MICRO @ traded
         self.used = spreading(simple.node, cells) @ traded
         self.constraints: list[cp.Constraint] = []
@@ -107,11 +107,11 @@ class LinkedModel:
         def each_slot(values: Floats) -> Floats:
             return np.tile(values, self._slots)
 
-        self.charge, self.discharge, stored = (
+        self.charge, self.discharge, self.stored = (
             cp.Variable(size, bounds=[np.zeros(size), each_slot(most_wh / 1000)])
             for most_wh in (orders.step_wh, orders.step_wh, orders.usable_wh)
         )
-        first = np.pad(orders.stored_wh * orders.kept / 1000, (0, size - count))
+        stored, first = self.stored, np.pad(orders.stored_wh * orders.kept / 1000, (0, size - count))
         before = sparse.diags_array(each_slot(orders.kept)) @ sparse.eye_array(size, k=-count) @ stored + first
         charged = cp.multiply(each_slot(orders.charge_efficiency), self.charge)
         self.carrying = (
@@ -159,8 +159,9 @@ class Schedule:
     """What a kWh is worth behind each meter."""
     storage_wh: Floats
     """Each battery's charge less its discharge."""
+    stored_wh: Floats
     stored_value: Floats
-    """What a kWh in each battery is worth at the slot's end."""
+    """What each battery holds at the slot's end, and what a kWh of that is worth."""
     option_wh: Floats
     """For each option of the shiftable orders; it has no rows."""
 
@@ -182,6 +183,7 @@ def clear_day(network: Network, book: LinkedBook) -> Schedule:
         table(orders.used.value, 1000),
         prices[:, book.node] if orders.metering is None else table(orders.metering.dual_value, MICRO),
         none if book.storage is None else table(orders.charge.value - orders.discharge.value, 1000),
+        none if book.storage is None else table(orders.stored.value, 1000),
         none if book.storage is None else table(orders.carrying.dual_value, MICRO),
         np.zeros(0) if book.shiftable is None else orders.options.value * 1000,
     )
