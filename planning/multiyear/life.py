@@ -64,7 +64,7 @@ def year_table(accounts: Accounts, life: Life) -> dict[str, Any]:
     """The columns of a table with a row for each year."""
     weight, years = accounts.days.weight, range(accounts.years)
     flows = [powers_kw(accounts, life, year) for year in years]
-    totals = {f"{name}_kwh": [weight * flow[name].sum() for flow in flows] for name in flows[0]} | {
+    totals: dict[str, Any] = {f"{name}_kwh": [weight * flow[name].sum() for flow in flows] for name in flows[0]} | {
         "running_hours": weight * life.decisions[accounts.running],
         "fuel_litres": accounts.litres() @ life.decisions,
         "battery_kwh": [life.given(accounts, year).aged_battery_kwh for year in years],

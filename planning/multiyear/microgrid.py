@@ -146,6 +146,7 @@ class Microgrid(RelaxedModel):
                     wear = wear_from(battery, used)
                 if abs(wear.capacity[year] - capacity[year]) <= self.study.accuracy.wear:
                     break
+            assert hourly is not None
             years.append(hourly)
             result[accounts.running[year]], result[accounts.made[year]] = hourly.running.sum(), hourly.diesel_kw.sum()
         result[accounts.credited] = np.minimum(result[accounts.made], wanted_kwh)

@@ -90,7 +90,7 @@ def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[
         dearest = max(lcoe, engine["litres_per_kwh"] * engine["fuel_price"] + idle / max(engine["min_load"], 0.1))
     price = {"comfort_price": min(round(_PRICE_MARGIN * dearest, 6), 5e5)} if dearest > 0 else {}
     names = [user.name for user in study.users]
-    households = [
+    households: list[dict[str, Any]] = [
         {"name": user.name, "load": as_data(user.load, defaults=False) | {"scale": user.load.scale * given.growth}}
         | ({"count": user.count} if user.count > 1 else {})
         | price

@@ -32,8 +32,10 @@ def front_sections(plan: PlanResult, years: int | None = None) -> list[Section]:
 
 
 def _shown(points: pd.DataFrame, plan: PlanResult) -> pd.DataFrame:
-    """Points with headings for reading. Their status is left out unless a solver ran out of time."""
-    units = plan.summary["units"] | {"gap": "%"}
+    """Points with headings for reading. What no point builds is left out, as is status unless time ran out."""
+    units = {name: unit for name, unit in plan.summary["units"].items() if unit != name} | {"gap": "%"}
+    unbuilt = [name for name in points if name not in plan.summary["units"] and (points[name] == 0).all()]
+    points = points.drop(columns=[name for name in unbuilt if name != "gap"])
     points = points.assign(gap=(100 * points["gap"].astype(float)).round(2))
     if not (points["status"] == "time_limit").any():
         points = points.drop(columns="status")
@@ -58,7 +60,7 @@ def _axes(plan: PlanResult, front: pd.DataFrame) -> list[dict[str, Any]]:
             {
                 "name": name,
                 "title": _title(name),
-                "unit": plan.summary["units"][name],
+                "unit": "" if plan.summary["units"][name] == name else plan.summary["units"][name],
                 "x": _MARGIN + place * (_WIDTH - 2 * _MARGIN) / (len(maximised) - 1),
                 "best": best,
                 "worst": worst,

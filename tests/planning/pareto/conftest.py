@@ -12,7 +12,9 @@ BRANCH_ONLY = {
     "presolve": "off",
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
-    "mip_pscost_minreliable": 0,
+    "mip_pscost_minreliable": 2,
+    "mip_pool_soft_limit": 1,
+    "mip_heuristic_effort": 0.0,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
 
