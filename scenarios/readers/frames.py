@@ -104,6 +104,7 @@ def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
         )
     few_enough(max(width, len(names)) * (end - first))
     sample = [sheet.row(row) for row in _spread(first, end)]
+    sample = [row for row in sample if "number" in map(kind_of, row)] or sample
     marks = Marks.of((cell for row in sample for cell in row), sheet.separator, decimal)
     names = _unique(names or [f"column {place + 1}" for place in range(width)])
     columns, lines = [], sheet.lines[rows]

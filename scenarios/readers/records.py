@@ -139,7 +139,10 @@ def _undated(layout: Layout, options: Options) -> Record:
     if options.stamps or options.date_order:
         raise InputError("has no dates; remove the keys stamps and date_order")
     values, places = np.array(layout.values), layout.lines - layout.lines[0]
-    if len(values) == 1 and not _year_steps(count) and _year_steps(int(places[-1]) + 1):
+    if _year_steps(count - 1) and np.isnan(values[:, 0]).all():
+        # A row of dashes under the header stands where units would.
+        values, places, count = values[:, 1:], places[:-1], count - 1
+    elif len(values) == 1 and not _year_steps(count) and _year_steps(int(places[-1]) + 1):
         # In a bare column, an empty line is a missing reading.
         count = int(places[-1]) + 1
         values = np.full((1, count), np.nan)

@@ -21,6 +21,7 @@ def test_the_published_schema_is_current(cli):
     assert current, cure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", shipped())
 def test_every_shipped_file_fits_its_schema(name):
     assert faults(shipped()[name].read_text(encoding="utf-8")) == []

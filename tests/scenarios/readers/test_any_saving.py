@@ -25,7 +25,7 @@ DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%Y", "%b %d, %Y"
 TIMES = ["%H:%M", "%H:%M:%S", "%I:%M %p"]
 NAMES = ["Müller", "east", "flat 7"]
 DAYS = 4
-SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 40)) for seed in range(300)]
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 20)) for seed in range(300)]
 
 
 def stamp_columns(rng, starts, step):

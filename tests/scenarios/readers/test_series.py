@@ -320,11 +320,11 @@ def test_negative_energy_needs_a_rule(save, energy):
     assert [energy(path, negative=rule).values.sum() for rule in ("zero", "flip")] == [36, 24]
 
 
-@pytest.mark.parametrize("form", ["bare", "comma", "indexed", "total"])
+@pytest.mark.parametrize("form", ["bare", "comma", "indexed", "total", "dashes"])
 def test_a_year_without_dates_follows_the_calendar(form, save, energy):
     kw = amounts(8760) / 8
     lines = [f"{at},{value}" if form == "indexed" else str(value) for at, value in enumerate(kw)]
-    text = "\n".join(lines + [str(kw.sum())] * (form == "total"))
+    text = "\n".join(["load", "-"] * (form == "dashes") + lines + [str(kw.sum())] * (form == "total"))
     path = save(text.replace(".", ",") if form == "comma" else text)
     days = kw.reshape(365, 24) * 1000
     leap = energy(path, "2024-02-28", 3, zone="Asia/Kolkata", unit="kW").values.reshape(3, 24)
