@@ -9,9 +9,11 @@ from typing import Any
 _HOMES = {
     "CheckError": "scenarios.errors",
     "ClearResult": "api.clear",
+    "CompareResult": "results.comparisons.folder",
     "InputError": "scenarios.errors",
     "InputWarning": "scenarios.errors",
     "PlanResult": "results.plan_folder",
+    "SweepResult": "results.sweeps.folder",
     "RunResult": "results.run_folder",
     "MarketModel": "agents.model",
     "Strategy": "agents.strategies.strategy",
@@ -26,10 +28,12 @@ _HOMES = {
     "inspect": "api.inspect",
     "new": "api.new",
     "clear": "api.clear",
+    "compare": "api.compare",
     "plan": "api.plan",
     "reproduce": "api.reproduce",
     "settle": "api.settle",
     "statement": "api.statement",
+    "sweep": "api.sweep",
     "verify": "api.verify",
 }
 __all__ = sorted(_HOMES)

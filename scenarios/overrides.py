@@ -1,5 +1,7 @@
 """Dotted keys, as `--set` and `--vary` take them."""
 
+import json
+import re
 import tomllib
 from collections.abc import Iterable
 from typing import Any
@@ -13,6 +15,18 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+
+
+def value_text(value: Any) -> str:
+    """The reverse of `parse_value`, on one line; nothing for None."""
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else value_text(key) for key in value)
+        return "{" + ", ".join(f"{k}={value_text(item)}" for k, item in zip(keys, value.values(), strict=True)) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(value_text, value))}]"
+    return (
+        json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else "" if value is None else str(value)
+    )
 
 
 def parse_settings(settings: Iterable[str] | None) -> dict[str, Any]:

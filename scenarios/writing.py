@@ -28,6 +28,13 @@ def as_data(section: Section, place_file: Callable[[Path], str] = str, defaults:
     return {"format": FORMAT} | data if isinstance(section, Heading) else data
 
 
+def files_of(section: Section) -> list[Path]:
+    """Every file that a section names, users' Python files included."""
+    files: dict[Path, str] = {}
+    as_data(section, lambda file: files.setdefault(file, ""))
+    return list(files)
+
+
 def write_document(section: Section, path: Path, defaults: bool = True) -> None:
     """Write `path` and copy the files it names into `inputs/` beside it, so that the folder stands alone."""
     copies: dict[Path, str] = {}

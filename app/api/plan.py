@@ -17,7 +17,7 @@ from wattbazaar.scenarios.identity import digest
 from wattbazaar.scenarios.progress import Progress, silent
 from wattbazaar.scenarios.studies import validate_study
 from wattbazaar.scenarios.studies.base import Study
-from wattbazaar.scenarios.writing import write_document
+from wattbazaar.scenarios.writing import files_of, write_document
 
 if TYPE_CHECKING:
     from wattbazaar.planning.design import Design
@@ -65,7 +65,7 @@ def plan(
             from wattbazaar.results.plan_folder import PlanResult
 
             checkpoints = cache_folder() / "checkpoints" / digest(spec)
-            executor = partial(start_workers, workers, scheduler) if workers > 1 or scheduler else None
+            executor = partial(start_workers, workers, scheduler, files_of(spec)) if workers > 1 or scheduler else None
             planner = importlib.import_module(f"wattbazaar.planning.{spec.study}")
             began = time.perf_counter()
             context = Context(document.label, progress, checkpoints, workers, executor)

@@ -93,23 +93,27 @@ def _planner(model: MarketModel) -> "Optimum":
     return Optimum(model)
 
 
-def simulate(scenario: Scenario, folder: Path, baseline: bool, progress: Progress, optimum: bool = False) -> None:
-    """Fill `folder` with everything but the chain and the report."""
+def simulate(
+    scenario: Scenario, folder: Path, baseline: bool, progress: Progress, optimum: bool = False, by_slot: bool = True
+) -> None:
+    """Fill `folder` with everything but the chain and the report or, without `by_slot`, with the totals alone."""
     progress("Preparing", 0, None)
     with blaming_user_code():
         model = MarketModel(scenario)
-        write_document(scenario, folder / "scenario.toml")
+        if by_slot:
+            write_document(scenario, folder / "scenario.toml")
         shape = (model.roster, model.timeline, model.zones)
         tally, flows = Tally(*shape), FeederLog(scenario, model.roster, model.timeline)
         alpha, planner = RunAlpha(model), _planner(model) if optimum else None
         day_ahead = scenario.market.timing == "day_ahead"
+        lines = model.mechanism.network.lines
         with (
             PositionsLog(folder, model.roster, model.timeline) if day_ahead else nullcontext() as positions,
-            recording_matches(model, folder),
-            RunWriter(folder, *shape, model.mechanism.network.lines, model.trading) as writer,
+            recording_matches(model, folder) if by_slot else nullcontext(),
+            RunWriter(folder, *shape, lines, model.trading) if by_slot else nullcontext() as writer,
         ):
-            timing = _play(model, [tally, writer, flows, *filter(None, [positions])], "Trading", progress)
-        summary = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
+            timing = _play(model, [tally, flows, *filter(None, [writer, positions])], "Trading", progress)
+        summary: dict[str, Any] = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
         if (check := flows.check()) is not None:
             summary["power_flow"] = asdict(check)
         if scenario.planned:

@@ -74,17 +74,19 @@ def _cached_plan(study: Document, subsidy: float, progress: Progress) -> "PlanRe
     return PlanResult(folder)
 
 
-def _numbers(assets: Any, path: str = "") -> dict[str, float]:
+def numbers_in(assets: Any, path: str = "") -> dict[str, float]:
     """Every number among a plan's assets by its dotted path; list entries go by their name."""
     if isinstance(assets, list):
         assets = {entry["name"]: entry for entry in assets if isinstance(entry, dict) and "name" in entry}
     if isinstance(assets, dict):
-        return {inner: size for key, item in assets.items() for inner, size in _numbers(item, f"{path}.{key}").items()}
+        return {
+            inner: size for key, item in assets.items() for inner, size in numbers_in(item, f"{path}.{key}").items()
+        }
     return {path.lstrip("."): float(assets)} if isinstance(assets, int | float) else {}
 
 
 def _size(plan: "PlanResult", asset: str, label: str) -> float:
-    sizes = _numbers(plan.assets)
+    sizes = numbers_in(plan.assets)
     if asset not in sizes:
         name = plan.summary["name"]
         raise InputError(f"{label}: the plan of {name} has no '{asset}'; set `asset`: {suggestion(asset, sizes)}")

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 
-def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a plan.")]) -> None:
-    """Write the report of an earlier run or plan."""
+def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]) -> None:
+    """Write the report of an earlier run, plan, sweep or comparison."""
     from wattbazaar.api.report import report
 
     print(f"Report: {report(folder)}")

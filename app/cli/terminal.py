@@ -3,8 +3,12 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from wattbazaar.scenarios.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
@@ -22,6 +26,16 @@ def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], num
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_frame(table: "pd.DataFrame", text_columns: int = 1, most_rows: int = 40, rest: str = "the report") -> None:
+    """Print a table of text after a blank line, unless it is empty. `rest` says where further rows can be found."""
+    if len(table):
+        print()
+        rows = table.head(most_rows).to_numpy().tolist()
+        print_table(list(table.columns), rows, numeric=range(text_columns, table.shape[1]))
+    if len(table) > most_rows:
+        print(f"... and {len(table) - most_rows:,} more in {rest}")
 
 
 @contextmanager

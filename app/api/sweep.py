@@ -1,0 +1,169 @@
+"""Run a scenario or study over many values and seeds, and say what changed."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wattbazaar.api.outputs import Folder, into
+from wattbazaar.api.plan import read_study
+from wattbazaar.api.sweeping import target as searching
+from wattbazaar.api.sweeping.cases import Case, Space
+from wattbazaar.api.sweeping.folder import OpenSweep, folder_under, opened
+from wattbazaar.api.sweeping.job import Extras
+from wattbazaar.api.sweeping.runner import Runner
+from wattbazaar.results.sweeps.condition import Condition
+from wattbazaar.results.sweeps.journal import FORMAT, run_name, write_heading
+from wattbazaar.scenarios.documents import Document, Source
+from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning, suggestion
+from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.scenarios.schema.scenario import Scenario
+
+if TYPE_CHECKING:
+    from wattbazaar.results.sweeps.folder import SweepResult
+
+
+@dataclass(frozen=True)
+class Under:
+    """In place of an output folder: the one under `parent` that holds the same sweep, or else a new one."""
+
+    parent: Path
+
+
+def sweep(
+    scenario: Source | Document,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    seeds: int = 1,
+    samples: int | None = None,
+    target: str | None = None,
+    figures: Sequence[str] = (),
+    overrides: Mapping[str, Any] | None = None,
+    days: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    baseline: bool = False,
+    settle: bool = False,
+    keep: bool = False,
+    out: Folder | Under | None = None,
+    report: bool = True,
+    force: bool = False,
+    progress: Progress = silent,
+) -> "SweepResult":
+    """Run every case with the same `seeds` seeds, and set each against the first.
+
+    `vary` gives each dotted key a list of values, or text as `--vary` takes it, such as "0..1". The cases are their
+    grid or, with `samples`, a Latin hypercube. `variants` names sets of changes, each of which is set against the
+    unchanged scenario. `target`, such as "unserved_share < 1%", searches one range for the value that meets it.
+    `figures` are those to report; the tables hold them all.
+
+    Runs go to `workers` processes, by default one a core, or to a Dask `scheduler`. They leave out the no-trade
+    `baseline`, do not `settle` on chain and do not `keep` their folders unless asked. A sweep that is already in `out`
+    is resumed, unless `force` is set. Raises `InputError` for bad input, and `CheckError` if no run succeeds; other
+    failed runs are recorded in the result.
+    """
+    for name, count in (("seeds", seeds), ("samples", samples), ("workers", workers)):
+        if count is not None and (not isinstance(count, int) or count < 1):
+            raise InputError(f"--{name} is {count}; it must be a whole number, 1 or more")
+    document, extras = read_study(scenario), Extras(baseline, settle, keep)
+    if "study" in document.data and (days is not None or baseline or settle):
+        raise InputError(f"{document.label}: is a study, so --days, --baseline and --settle do not apply")
+    fixed = dict(overrides or {}) | ({} if days is None else {"time.days": days})
+    space = Space(document, fixed, vary or {}, variants or {}, progress)
+    condition = None if target is None else Condition.parse(target)
+    if condition:
+        searching.check_space(space, samples)
+    steps = searching.SCAN_STEPS if condition else None
+    cases = space.hypercube(samples, seeds) if samples else space.grid(seeds, steps)
+    _check_settlement([*space.changed_keys, *(() if keep else _switched_on(fixed))], cases, settle)
+    shown = [*([condition.figure] if condition else []), *([figures] if isinstance(figures, str) else figures)]
+    heading: dict[str, Any] = _heading(space, cases, seeds, extras) | {
+        "design": "target" if condition else "hypercube" if samples else "grid",
+        "condition": condition and asdict(condition),
+        "figures": list(dict.fromkeys(shown)),
+    }
+
+    def produce(folder: Path) -> "SweepResult":
+        with ExitStack() as stack:
+            with ExitStack() as pool:
+                check = partial(_check_figures, shown)
+                runner = Runner(document.label, heading["seeds"], extras, workers, scheduler, progress, check, pool)
+                runner.connect(cases)
+                state = stack.enter_context(opened(folder, heading, force))
+                runner.run(state, cases)
+                if condition:
+                    searching.narrow(space, cases, condition, partial(_records, runner, state, heading))
+            return _finish(folder, report, progress)
+
+    return into(folder_under(out.parent, heading) if isinstance(out, Under) else out, produce)
+
+
+def _heading(space: Space, cases: Sequence[Case], seeds: int, extras: Extras) -> dict[str, Any]:
+    first = next((case.spec for case in cases if case.spec), None)
+    if first is None:
+        raise CheckError(str(cases[0].error))
+    return {
+        "format": FORMAT,
+        "release": version("wattbazaar"),
+        **first.model_dump(include={"name", "description", "currency"}),
+        "kind": "study" if space.is_study else "scenario",
+        "days": first.time.days if isinstance(first, Scenario) and "time.days" not in space.changed_keys else None,
+        "keys": list(space.keys),
+        "ranges": {key: [span.first, span.last] for key, span in space.spans.items()},
+        "changes": space.changes(),
+        "seeds": list(range(first.seed, first.seed + seeds)),
+        "extras": asdict(extras),
+        "asked": [case.digest for case in cases if case.digest],
+        "cases": [case.stored() for case in cases],
+    }
+
+
+def _switched_on(overrides: Mapping[str, Any]) -> list[str]:
+    return [key for key, value in overrides.items() if str(value).lower() != "off"]
+
+
+def _check_settlement(keys: Sequence[str], cases: Sequence[Case], settle: bool) -> None:
+    idle = [key for key in keys if key.startswith("settlement.") and key != "settlement.period"]
+    if idle and not settle:
+        raise InputError(f"{idle[0]}: changes nothing, since a sweep does not settle on chain; add --settle")
+    chains = {case.spec.settlement.chain for case in cases if isinstance(case.spec, Scenario)}
+    if settle and chains and ("embedded" not in chains or chains - {"embedded", "off"}):
+        raise InputError("--settle: each run settles on a chain of its own; add --set settlement.chain=embedded")
+
+
+def _check_figures(wanted: Sequence[str], figures: Mapping[str, Any]) -> None:
+    for name in wanted:
+        if name not in figures:
+            raise InputError(f"'{name}' is not a figure of these runs; {suggestion(name, figures)}")
+
+
+def _records(runner: Runner, state: OpenSweep, heading: dict[str, Any], case: Case) -> list[dict[str, Any]]:
+    """A record for each seed of a case, which is added to the sweep if it is new."""
+    if case.stored() not in heading["cases"]:
+        heading["cases"].append(case.stored())
+        write_heading(state.folder, heading)
+        runner.run(state, [case], "Narrowing the search")
+    return [state.records[run_name(case.digest, seed)] for seed in runner.seeds] if case.digest else []
+
+
+def _finish(folder: Path, with_report: bool, progress: Progress) -> "SweepResult":
+    from wattbazaar.results.sweeps.folder import SweepResult
+    from wattbazaar.results.sweeps.report import write_sweep_report
+
+    result = SweepResult(folder)
+    result._write_tables()
+    records = result._records.values()
+    for doubt in dict.fromkeys(doubt for record in records for doubt in record.get("warnings", [])):
+        warnings.warn(doubt, InputWarning, stacklevel=5)
+    if all("error" in record for record in records):
+        kind = InputError if all(record.get("bad_input") for record in records) else CheckError
+        raise kind(f"every run failed; the first: {result.failures['error'].iloc[0]}")
+    if with_report:
+        progress("Writing the report", 0, None)
+        write_sweep_report(result)
+    return result

@@ -1,0 +1,1 @@
+"""What a sweep found: its tables, their statistics and its report."""
