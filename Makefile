@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-all lint bench clean
+.PHONY: run test test-all lint docs bench clean
 
 run: .venv/.run  ## Simulate a month of the Quetta village, settle it and write its report
 	$(BIN)/wattbazaar run quetta
@@ -17,11 +17,15 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/check_types.py
 
+docs: .venv/.run  ## Write the reference pages and the JSON Schema from the code
+	$(BIN)/python docs/reference/generate.py
+
 bench: .venv/.test
 	$(BIN)/python -m benchmarks
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf build dist *.egg-info
+	find . -name __pycache__ -not -path "./.venv/*" -prune -exec rm -rf {} +
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wattbazaar needs Python 3.11 or later: make PYTHON=python3.11")'

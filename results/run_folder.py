@@ -17,8 +17,9 @@ _TEXT = ("participant", "kind", "group", "zone")
 class Totals:
     """The small tables, which a run has for itself and for its baseline."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+    def __init__(self, folder: Path, summary: dict[str, Any], run: "RunResult | None" = None) -> None:
         self.folder, self.summary = folder, summary
+        self._run = run  # A temporary folder lasts only as long as its run's result.
 
     def _parquet(self, name: str) -> pd.DataFrame:
         path = self.folder / f"{name}.parquet"
@@ -56,7 +57,8 @@ class RunResult(Totals):
     @cached_property
     def baseline(self) -> Totals | None:
         """The same community with no local market, unless the run left it out."""
-        return Totals(self.folder / "baseline", self.summary["baseline"]) if self.summary.get("baseline") else None
+        figures = self.summary.get("baseline")
+        return Totals(self.folder / "baseline", figures, self) if figures else None
 
     @cached_property
     def scenario(self) -> dict[str, Any]:

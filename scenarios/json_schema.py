@@ -49,11 +49,16 @@ def _with_spreadsheets(node: Any) -> Any:
     return words | {"anyOf": [node | {"items": {"anyOf": [node["items"], _TABLE]}}, _TABLE]}
 
 
-def json_schema(model: type[BaseModel]) -> str:
+def schema_data(model: type[BaseModel]) -> dict[str, Any]:
+    """The schema, with each table's keys in the order of its fields."""
     from wattbazaar.scenarios.sources import TableFile
 
     schema = _with_spreadsheets(model.model_json_schema(schema_generator=_Generator))
-    schema["$defs"]["TableFile"] = TableFile.model_json_schema(schema_generator=_Generator) | {
+    schema.setdefault("$defs", {})["TableFile"] = TableFile.model_json_schema(schema_generator=_Generator) | {
         "additionalProperties": True
     }
-    return json.dumps({"$schema": _Generator.schema_dialect, **schema}, indent=1, sort_keys=True) + "\n"
+    return {"$schema": _Generator.schema_dialect, **schema}
+
+
+def json_schema(model: type[BaseModel]) -> str:
+    return json.dumps(schema_data(model), indent=1, sort_keys=True) + "\n"

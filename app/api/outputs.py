@@ -3,6 +3,7 @@
 import os
 import shutil
 import weakref
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +17,17 @@ R = TypeVar("R")
 Folder = str | os.PathLike[str]
 
 
+class _Temporary:
+    """A folder that is removed when this object goes, or the program ends."""
+
+    def __init__(self, folder: Path) -> None:
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+
+# The last few folders outlive their results, so that run(plan("study").scenario) finds its file.
+_let_go = deque[_Temporary](maxlen=8).append
+
+
 def into(out: Folder | None, produce: Callable[[Path], R]) -> R:
     """Produce a result in `out` or, with none, in a temporary folder that lasts as long as the result does."""
     if out is not None:
@@ -26,7 +38,7 @@ def into(out: Folder | None, produce: Callable[[Path], R]) -> R:
     except BaseException:
         shutil.rmtree(folder.parent, ignore_errors=True)
         raise
-    weakref.finalize(result, shutil.rmtree, folder.parent, ignore_errors=True)
+    weakref.finalize(result, _let_go, _Temporary(folder.parent))
     return result
 
 

@@ -1,5 +1,6 @@
 """`run`, as a user meets it."""
 
+import gc
 import json
 
 import pandas as pd
@@ -175,3 +176,12 @@ def test_odd_names_trade_like_any_other_and_stay_text(tmp_path):
     assert not any(markup in page for markup in ("<b>=1+1", "</script><i>", "<u>odd", "zone<b>"))
     assert "&lt;b&gt;=1+1" in page
     assert wattbazaar.verify(result.folder) is not None
+
+
+def test_a_temporary_folder_outlives_a_dropped_result_but_they_do_not_pile_up(simulate):
+    folders = [
+        simulate(grid={"import_price": 1}, households=[{"name": "a", "load": {"kw": 1}}]).folder for _ in range(11)
+    ]
+    gc.collect()
+    assert wattbazaar.RunResult(folders[-1]).summary["demand_kwh"] == 24
+    assert sum(folder.exists() for folder in folders) <= 8
