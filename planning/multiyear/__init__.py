@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.multiyear.accounts import as_loss
 from wattbazaar.planning.multiyear.answer import assets_of, design_of
 from wattbazaar.planning.multiyear.days import representative_days
 from wattbazaar.planning.multiyear.life import Life
@@ -19,6 +21,7 @@ from wattbazaar.planning.pareto import Point, search
 from wattbazaar.planning.pareto.model import Request
 from wattbazaar.scenarios.errors import CheckError, InputError
 from wattbazaar.scenarios.studies.multiyear import MultiyearStudy
+from wattbazaar.scenarios.studies.pareto import Search
 
 
 def plan(study: MultiyearStudy, context: Context) -> Design:
@@ -32,13 +35,15 @@ def plan(study: MultiyearStudy, context: Context) -> Design:
         if not answer.found:
             raise _no_plant(model, context)
         return design_of(model.accounts, _operated(model, answer.data, context), answer.gap, 1)
+    options = study.pareto.model_dump()
+    options["worst"] = {name: value for name, value in study.pareto.worst.items() if name in study.goals}
     try:
-        front = search(build, context, **study.pareto.model_dump())
+        front = search(build, context, **options)
     except CheckError:
         raise _no_plant(model, context) from None
     life = _operated(model, front.points[0].data, context)
-    # A point's gap is to designs as good in every way. This one is called the cheapest, so its gap is to all.
-    gap = model.gap(life, Sizer(model.operation, ()), [math.inf] * len(study.goals), MOST_ROUNDS)
+    # A point's gap is to designs as good in every way. This one is called the cheapest, so its gap is to any.
+    gap = model.gap(life, Sizer(model.operation, ()), _loosest(study), MOST_ROUNDS)
     design = design_of(model.accounts, life, gap, 1)
     if len(front.points) > 1:
         design.finding += f" It is the cheapest of {len(front.points)} designs on the front."
@@ -61,6 +66,11 @@ def export(study: MultiyearStudy, point: Point, year: int | None, context: Conte
     return design
 
 
+def _loosest(study: MultiyearStudy) -> tuple[float, ...]:
+    worst = study.pareto.worst
+    return tuple(as_loss(name, worst[name]) if name in worst else math.inf for name in study.goals)
+
+
 def _operated(model: Microgrid, saved: Mapping[str, Any], context: Context) -> Life:
     life = model.operate(np.array(saved["decisions"]))
     if life is None:
@@ -69,4 +79,12 @@ def _operated(model: Microgrid, saved: Mapping[str, Any], context: Context) -> L
 
 
 def _no_plant(model: Microgrid, context: Context) -> CheckError:
+    study = model.study
+    if study.pareto.worst:
+        free = Microgrid(study.model_copy(update={"pareto": Search()}), model.accounts.days)
+        count = len(study.goals)
+        cheapest = Request((1.0, *[0.0] * (count - 1)), (math.inf,) * count)
+        if free.solve(cheapest, ()).found and not model.solve(replace(cheapest, limits=_loosest(study)), ()).found:
+            limits = ", ".join(f"{name} = {value:g}" for name, value in study.pareto.worst.items())
+            return CheckError(f"{context.label}: no plant stays within pareto.worst ({limits}); loosen it")
     return CheckError(f"{context.label}: {shortfall(model.operation, model.usual_wear)}")

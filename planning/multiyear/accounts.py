@@ -4,7 +4,8 @@ They are drawn about some wear of the battery. Its capacity and residual value f
 they are exact for any other wear too, as long as neither needs a replacement.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,10 @@ PV, WIND, DIESEL, BATTERY, CONVERTER, LAMPS = SIZES = range(6)
 WHOLE = (DIESEL, WIND, LAMPS)
 MAXIMISED = {"cost": False, "emissions": False, "land": False, "jobs": True, "lighting": True}
 COST_PARTS = ("first cost", "upkeep", "fuel", "replacement", "residual value")
+
+
+def as_loss(objective: str, value: Any) -> Any:
+    return -value if MAXIMISED[objective] else value
 
 
 class Accounts:
@@ -144,10 +149,10 @@ class Accounts:
         cost = np.sum(list(self.costs(wear).values()), axis=0)
         return {"cost": cost, "emissions": emissions / 1000, "land": land, "jobs": jobs, "lighting": lighting}
 
-    def losses(self, wear: Wear) -> Floats:
-        """A row for each of the study's objectives, to be minimised."""
+    def losses(self, wear: Wear, names: Sequence[str] = ()) -> Floats:
+        """A row for each of these objectives, by default the study's, to be minimised."""
         objectives = self.objectives(wear)
-        return np.array([-objectives[name] if MAXIMISED[name] else objectives[name] for name in self.study.goals])
+        return np.array([as_loss(name, objectives[name]) for name in names or self.study.goals])
 
     def wanted_kwh(self, lamps: float) -> Floats:
         """Demand and lighting in each year's representative days."""

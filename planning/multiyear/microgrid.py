@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.multiyear.accounts import BATTERY, CONVERTER, LAMPS, MAXIMISED, PV, SIZES, Accounts
+from wattbazaar.planning.multiyear.accounts import BATTERY, CONVERTER, LAMPS, MAXIMISED, PV, SIZES, Accounts, as_loss
 from wattbazaar.planning.multiyear.commitment import Committer
 from wattbazaar.planning.multiyear.days import Days
 from wattbazaar.planning.multiyear.life import Life, year_table
@@ -44,12 +44,15 @@ class Microgrid(RelaxedModel):
 
     def aim(self, request: Request, wear: Wear) -> Aim:
         """Where cost has no weight it breaks ties, or nothing would steer the sizes that the objective ignores."""
-        losses, (low, high) = self.accounts.losses(wear), self.accounts.bounds()
-        cost, limited = np.array(request.weights) @ losses, np.isfinite(request.limits)
+        # An objective that is not traded off may still have a worst value, which is then a plain limit.
+        caps = {name: worst for name, worst in self.study.pareto.worst.items() if name not in self.maximised}
+        names, limits = [*self.maximised, *caps], np.array([*request.limits, *map(as_loss, caps, caps.values())])
+        losses, (low, high) = self.accounts.losses(wear, names), self.accounts.bounds()
+        cost, limited = np.array(request.weights) @ losses[: len(request.weights)], np.isfinite(limits)
         if not request.weights[0]:
             cost = cost + _TIE_BREAK * losses[0] * (np.abs(cost) @ high or 1.0) / (np.abs(losses[0]) @ high or 1.0)
-        penalties = np.array([_PENALTIES[name] for name in self.maximised])[limited] if request.soft else None
-        return Aim(cost, low, high, losses[limited], np.array(request.limits)[limited], penalties)
+        penalties = np.array([_PENALTIES[name] for name in names])[limited] if request.soft else None
+        return Aim(cost, low, high, losses[limited], limits[limited], penalties)
 
     def solve(self, request: Request, lessons: Sequence[Any]) -> Solution:
         """Size the plant for some wear, work out the wear that follows, and repeat until they agree (Figure 2)."""
@@ -113,7 +116,7 @@ class Microgrid(RelaxedModel):
             self._round_sizes(decisions)
             if life := self.operate(decisions):
                 losses = self.accounts.losses(life.wear) @ life.decisions
-                gap = self.gap(life, sizer, (np.inf, *(losses[1:] + 1e-9 * np.abs(losses[1:]))), rounds=0)
+                gap = self.gap(life, sizer, (np.inf, *losses[1:]), rounds=0)
                 data = {"decisions": decisions, "years": year_table(self.accounts, life)}
                 return Solution("feasible", losses.tolist(), gap, data)
         return Solution("unsolved")
@@ -157,5 +160,6 @@ class Microgrid(RelaxedModel):
         """The most by which a design within the limits, whose battery is replaced like this one's, could cost less."""
         wear = replace(life.wear, capacity=life.capacity)
         aim = self.aim(Request((1.0, *[0.0] * (len(limits) - 1)), tuple(limits)), wear)
+        aim = replace(aim, limits=np.maximum(aim.limits, aim.rows @ life.decisions + 1e-9 * np.abs(aim.limits)))
         cost, bound = float(aim.cost @ life.decisions), sizer.size(aim, wear, rounds=rounds)
         return None if bound is None else max(cost - bound[0], 0.0) / (abs(cost) or 1.0)

@@ -14,7 +14,7 @@ from wattbazaar.planning.pareto.front import Front, Point, efficient
 from wattbazaar.planning.pareto.grid import Grid
 from wattbazaar.planning.pareto.model import Model, RelaxedModel, Request, Solution
 from wattbazaar.planning.pareto.rounds import Rounds
-from wattbazaar.scenarios.errors import CheckError
+from wattbazaar.scenarios.errors import CheckError, InputError
 
 METHODS = ("a-augmecon2", "augmecon2")
 AUGMENTATION = 1e-3
@@ -34,9 +34,9 @@ def search(
     """The Pareto front of the model that `build` returns, usually a `Program`.
 
     The first objective is optimised while each of the others is held to one of `intervals` + 1 limits, from its best
-    value to its worst in the payoff table, or to the one in `worst`. "exact" steps by 1, and finds the whole front of
-    objectives that take whole values. A solution within `tolerance` of a limit, as a share of that range, saves
-    solving for it.
+    value to its worst in the payoff table, or to the one in `worst`, beyond which nothing is sought. "exact" steps by
+    1, and finds the whole front of objectives that take whole values. A solution within `tolerance` of a limit, as a
+    share of that range, saves solving for it.
 
     The search saves to and resumes from `context.checkpoints`, a folder for this model alone. With `context.executor`
     each worker calls `build`, which must then pickle. Raises `CheckError` where the model has no solution.
@@ -51,15 +51,15 @@ def search(
         if len(names) < 2:
             raise ValueError("a front needs at least two objectives")
         if unknown := set(worst or {}) - set(names[1:]):
-            raise ValueError(f"worst names {', '.join(sorted(unknown))}; it may name {', '.join(names[1:])}")
-        run = _Search(rounds, context, method, intervals == "exact")
+            raise InputError(f"{context.label}: pareto.worst names {min(unknown)}; it may name {', '.join(names[1:])}")
+        run = _Search(rounds, context, method, intervals == "exact", worst or {})
         # An exact front holds its own payoff table, so where the worst values are given the best alone lay the grid.
         shortcut = run.whole and method == "a-augmecon2" and len(worst or {}) == len(names) - 1
         payoff = [] if shortcut else run.payoff_table()
-        best, nadir = run.ranges(payoff or run.optima(range(1, len(names))), worst or {})
+        best, nadir = run.ranges(payoff or run.optima(range(1, len(names))))
         found = payoff + run.walk(payoff, best, nadir, intervals, tolerance)
         if not found:
-            raise CheckError(f"{context.label}: no solution was found that reaches all the worst values given")
+            raise CheckError(f"{context.label}: no solution was found within pareto.worst; raise the time limit")
         noise = 1e-7 * (nadir - best) + 1e-9 * (1.0 + np.abs(best))
         if isinstance(rounds.model, RelaxedModel):
             found = run.repaired([found[index] for index in efficient([one.losses for one in found], noise)])
@@ -74,10 +74,14 @@ def priorities(first: int, count: int, method: str) -> list[int]:
 
 
 class _Search:
-    def __init__(self, rounds: Rounds, context: Context, method: str, whole: bool) -> None:
+    def __init__(self, rounds: Rounds, context: Context, method: str, whole: bool, worst: Mapping[str, float]) -> None:
         self.rounds, self.context, self.method, self.whole = rounds, context, method, whole
         self.maximised = rounds.model.maximised
         self.signs = np.array([-1.0 if maximised else 1.0 for maximised in self.maximised.values()])
+        self.loosest = [
+            float(sign * worst[name]) if name in worst else math.inf
+            for sign, name in zip(self.signs, self.maximised, strict=True)
+        ]
         self.counts: Counter[str] = Counter()
 
     def solve(self, requests: Sequence[Request], stage: str, before: int, total: int) -> list[Solution]:
@@ -95,26 +99,28 @@ class _Search:
         """Optimise lexicographically, with each objective first in turn (equation 48, Algorithm 1)."""
         count = len(self.signs)
         orders = [priorities(first, count, self.method) for first in range(count)]
-        limits = [[math.inf] * count for _ in orders]
+        limits = [list(self.loosest) for _ in orders]
         rows = self.optima(range(count))
         for stage in range(1, count):
             for order, held, row in zip(orders, limits, rows, strict=True):
                 for k in order[:stage]:
                     held[k] = row.losses[k] + (0.0 if self.whole else 1e-10 * abs(row.losses[k]))
-            requests = [self._alone(order[stage], held) for order, held in zip(orders, limits, strict=True)]
+            requests = [self._alone(order[stage], held, soft=True) for order, held in zip(orders, limits, strict=True)]
             answers = self.solve(requests, _PAYOFF, stage * count, count * count)
             rows = [_refined(row, answer) for row, answer in zip(rows, answers, strict=True)]
         return rows
 
     @staticmethod
-    def _alone(objective: int, held: Sequence[float]) -> Request:
-        return Request(tuple(float(k == objective) for k in range(len(held))), tuple(held), soft=True)
+    def _alone(objective: int, held: Sequence[float], soft: bool = False) -> Request:
+        return Request(tuple(float(k == objective) for k in range(len(held))), tuple(held), soft)
 
     def optima(self, objectives: range) -> list[Solution]:
         """Optimise each of these objectives by itself."""
         names = list(self.maximised)
-        answers = self.solve([self._alone(k, [math.inf] * len(names)) for k in objectives], _PAYOFF, 0, len(names) ** 2)
+        answers = self.solve([self._alone(k, self.loosest) for k in objectives], _PAYOFF, 0, len(names) ** 2)
         for k, answer in zip(objectives, answers, strict=True):
+            if answer.status == "infeasible" and np.isfinite(self.loosest).any():
+                raise CheckError(f"{self.context.label}: no solution meets both the constraints and pareto.worst")
             if answer.status == "infeasible":
                 raise CheckError(f"{self.context.label}: no solution meets the constraints, or {names[k]} has no bound")
             if answer.status == "unsolved":
@@ -124,17 +130,9 @@ class _Search:
                 )
         return answers
 
-    def ranges(self, payoff: Sequence[Solution], worst: Mapping[str, float]) -> tuple[Floats, Floats]:
+    def ranges(self, payoff: Sequence[Solution]) -> tuple[Floats, Floats]:
         table = np.array([row.losses for row in payoff])
-        best, nadir = table.min(axis=0), table.max(axis=0)
-        for k, name in enumerate(self.maximised):
-            if name in worst:
-                nadir[k] = self.signs[k] * worst[name]
-                if nadir[k] < best[k]:
-                    reach = self.signs[k] * best[k]
-                    raise CheckError(
-                        f"{self.context.label}: {name} cannot reach {worst[name]:g}; its best is {reach:g}"
-                    )
+        best, nadir = table.min(axis=0), np.where(np.isfinite(self.loosest), self.loosest, table.max(axis=0))
         return best, np.floor(nadir) if self.whole else nadir
 
     def walk(

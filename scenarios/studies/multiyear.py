@@ -1,11 +1,12 @@
 """A study of an off-grid microgrid over its whole life, against cost, CO2, land, jobs and street lighting."""
 
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.equipment import Engine, Load, Panels, Site, Size, Turbine
+from wattbazaar.scenarios.errors import suggestion
 from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
 from wattbazaar.scenarios.sections import (
     Efficiency,
@@ -267,7 +268,7 @@ class MultiyearStudy(Study):
     reliability: Reliability = Field(default_factory=Reliability)
     """What may be shed, and the reserve."""
     pareto: Search = Field(default_factory=Search)
-    """How finely the front is searched."""
+    """How finely the front is searched. Its `worst` values limit objectives that are not traded off, too."""
     accuracy: Accuracy = Field(default_factory=Accuracy)
     """When the loops around the sizing stop."""
 
@@ -283,6 +284,9 @@ class MultiyearStudy(Study):
             raise KeyedError("objectives", 'must begin with "cost" and name each objective once')
         if "lighting" in self.goals and self.lighting is None:
             raise KeyedError("objectives", 'names "lighting", which needs a [lighting] table')
+        for name in self.pareto.worst:
+            if name not in (limited := get_args(Objective)[1:]):
+                raise KeyedError(f"pareto.worst.{name}", f"cannot be limited; {suggestion(name, limited)}")
         if not self.given("pv", "wind", "diesel"):
             raise ValueError("has nothing to make power with; add [pv], [wind] or [diesel]")
         if self.converter and not self.battery:

@@ -16,3 +16,6 @@ class Search(Section):
     """Both search the same grid; A-AUGMECON2 skips more of the solves that would repeat an answer."""
     tolerance: Annotated[float, Field(ge=0, le=0.2)] = 0.005
     """A design this near a limit, as a share of the objective's range, counts as meeting it."""
+    worst: dict[str, float] = {}
+    """The worst value worth searching of any objective but the first, such as { emissions = 900 }; by default its
+    worst in the payoff table."""

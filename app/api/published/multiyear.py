@@ -20,8 +20,9 @@ def _extremes() -> dict[str, float]:
     model = Microgrid(study, representative_days(study, "soroti"))
     best: dict[str, float] = {}
     cuts: list[Any] = []
+    limits = (math.inf, math.inf, study.pareto.worst["land"], math.inf, math.inf)
     for k, name in enumerate(study.goals[:4]):
-        relaxed = model.solve(Request(tuple(float(other == k) for other in range(5)), (math.inf,) * 5), cuts)
+        relaxed = model.solve(Request(tuple(float(other == k) for other in range(5)), limits), cuts)
         cuts += relaxed.lessons
         best[name] = abs(model.repair(relaxed, cuts).losses[k])
     return best
@@ -33,9 +34,10 @@ def rows() -> list[Row]:
     share = (100 * years["diesel_kwh"] / years["demand_kwh"]).tolist()
     dispatch, ends = f"{_PAPER}, section 5.2", f"{_PAPER}, Figure 7 (preprint)"
     price = "The series differ, and PV costs Table 3's 1,100 EUR/kW; the authors' model has 1,400, adding 33.6."
-    weather = "The synthetic sun shines a little later, into the evening peak. The authors' series give 11.4."
+    weather = "The synthetic series match in their totals, not hour by hour. The authors' series give 11.3."
     bound = "Table 7 is a design to beat: the figure beside ours is its cost in our model."
     land = "Two generators take 4.7; the paper's design has a quarter of a kW of PV besides."
+    jobs = "Diesel energy beyond demand, which the battery loses, earns no jobs in our model."
     cost, their_cost = best["cost"] / 1000, theirs.objectives["cost"] / 1000
     return [
         Row("Table 7's design: most diesel in years 1 to 5, % of demand", dispatch, 0.0, max(share[:5]), tolerance=0.5),
@@ -44,5 +46,5 @@ def rows() -> list[Row]:
         Row("Least net present cost, kEUR", f"{_PAPER}, Table 7", their_cost, cost, "at most", note=bound),
         Row("Least life-cycle emissions, t CO2", ends, 477.2, best["emissions"], "at most"),
         Row("Least land, m2", ends, 6.5, best["land"], "at most", note=land),
-        Row("Most jobs", ends, 14.2, best["jobs"], tolerance=0.03 * 14.2),
+        Row("Most jobs", ends, 14.2, best["jobs"], tolerance=0.03 * 14.2, note=jobs),
     ]

@@ -98,6 +98,7 @@ def test_workers_give_the_same_front(cluster, front, small):
     pd.testing.assert_frame_equal(result.front(), front.front(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_an_interrupted_plan_resumes(front, small):
     def interrupt(stage, done, total):
         if stage.startswith("Repairing") and done == 2:
@@ -110,16 +111,24 @@ def test_an_interrupted_plan_resumes(front, small):
     pd.testing.assert_frame_equal(resumed.front(), front.front(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_users_own_files_and_one_objective(small, tmp_path):
     times = pd.date_range("2025-01-01", periods=8760, freq="h")
     series = pd.DataFrame({"time": times, "load": 20.0, "pv": 0.5 * ((times.hour >= 8) & (times.hour < 16))})
     series.to_csv(tmp_path / "site.csv", index=False)
     keys = {"file": str(tmp_path / "site.csv"), "unit": "kW"}
-    overrides = small | {"objectives": "cost", "site": None, "wind": None, "pv.output": keys | {"column": "pv"}}
+    overrides = small | {
+        "objectives": "cost",
+        "pareto.worst.land": 200,
+        "site": None,
+        "wind": None,
+        "pv.output": keys | {"column": "pv"},
+    }
     overrides["users"] = [{"name": "street lights", "load": keys | {"column": "load"}}]
     result = wattbazaar.plan("soroti", overrides=overrides)
     assert result.table("years")["demand_kwh"][0] == pytest.approx(20 * 24 * 360)
     assert result.assets["lamps"] == 100
+    assert result.objectives["land"] == pytest.approx(200, abs=0.71)
     assert (result.folder / "inputs" / "site.csv").is_file()
     with pytest.raises(InputError, match="no Pareto front"):
         result.front()
@@ -136,6 +145,7 @@ NO_STORE = {"battery": None, "converter": None}
         ({"diesel.max_units": 1, "pv.max_kw": 20}, r"year 1 .* unserved, most at .*18:00.*max_shortage is 0.05"),
         (NO_STORE | {"diesel": None}, r"cannot hold the reserve at .*18:00"),
         (NO_STORE | {"diesel": None, "lighting.coverage": 1}, "cannot power the street lights"),
+        ({"pareto.worst.land": 1}, r"pareto\.worst"),
         (NO_STORE | {"diesel.unit_kw": 200, "objectives": "cost"}, "diesel.min_load"),
     ],
 )
@@ -150,6 +160,7 @@ def test_no_solution_names_the_limit(overrides, words, small):
         ("pv.max_kw=", "needs max_kw"),
         ("diesel.units=9", "above max_units"),
         ('objectives=["land", "cost"]', 'begin with "cost"'),
+        ("pareto.worst.lnd=5", "did you mean 'land'"),
         ("battery=", "no [battery]"),
         ("site=", "needs the weather"),
         ("battery.end_of_life=0.05", "nothing usable"),

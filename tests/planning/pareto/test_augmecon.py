@@ -27,7 +27,7 @@ def rows(path):
     return sorted(map(tuple, pd.read_csv(path).to_numpy().tolist()))
 
 
-@pytest.mark.parametrize("name", ["2kp50", "4kp50", pytest.param("3kp40", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["4kp50", *(pytest.param(n, marks=pytest.mark.slow) for n in ("2kp50", "3kp40"))])
 def test_knapsack_fronts_are_exact_and_take_no_more_solves_than_pyaugmecon(name, knapsack, shared_data):
     front = search(partial(knapsack, name), intervals="exact", worst=WORST[name])
     assert outcomes(front) == rows(shared_data / "pareto" / name / "pareto.csv")
@@ -67,6 +67,12 @@ def test_pruning_saves_solves_and_loses_no_point(listed):
     plain, pruned = (search(partial(listed, CLOUD), intervals=20, method=m) for m in ("augmecon2", "a-augmecon2"))
     assert outcomes(plain) == outcomes(pruned)
     assert pruned.counts["solves"] < 0.6 * plain.counts["solves"]
+
+
+def test_nothing_beyond_the_worst_values_is_sought(listed):
+    front = search(partial(listed, CLOUD), worst={"f2": 30})
+    assert min(point.objectives["f2"] for point in front.points) >= 30
+    assert front.points[0].objectives["f1"] == CLOUD[CLOUD[:, 1] >= 30, 0].max()
 
 
 def test_priorities_are_those_of_table_2():
@@ -119,10 +125,12 @@ def test_what_cannot_be_searched_is_refused(listed):
     x = cp.Variable()
     with pytest.raises(CheckError, match="no solution"):
         search(lambda: Program({"a": cp.Minimize(x), "b": cp.Maximize(x)}, [x >= 1, x <= 0]))
-    with pytest.raises(CheckError, match="f2 cannot reach 500"):
+    with pytest.raises(CheckError, match=r"pareto\.worst"):
         search(partial(listed, CLOUD), worst={"f2": 500})
     with pytest.raises(InputError, match="fewer intervals"):
         search(partial(listed, CLOUD), intervals=10_000)
-    for options in ({"intervals": "exact"}, {"intervals": 0}, {"method": "x"}, {"worst": {"f1": 0}}):
-        with pytest.raises(ValueError, match=r"intervals|method|worst"):
+    with pytest.raises(InputError, match="may name f2, f3"):
+        search(partial(listed, CLOUD), worst={"f1": 0})
+    for options in ({"intervals": "exact"}, {"intervals": 0}, {"method": "x"}):
+        with pytest.raises(ValueError, match=r"intervals|method"):
             search(partial(listed, CLOUD), **options)
