@@ -58,9 +58,9 @@ def choose_point(
     if out is not None and folder.resolve().is_relative_to(Path(out).resolve()):
         raise InputError(f"{out}: holds the front, which the export would replace; choose another folder with --out")
     points = _saved_points(folder / "points.json")
-    if point is None or not 1 <= point <= len(points):
+    if point is None or point not in range(1, len(points) + 1):
         raise InputError(f"{folder}: its front has points 1 to {len(points)}; choose one of them with --point")
-    return Choice(folder / "study.toml", points[point - 1], year)
+    return Choice(folder / "study.toml", points[int(point) - 1], year)
 
 
 def _saved_points(path: Path) -> list["Point"]:
