@@ -55,13 +55,16 @@ def books(nodes: int, slots: int) -> list[Book]:
 
 
 def _timed(market: Uniform, slots: list[Book]) -> tuple[float, list[Clearing]]:
-    market.clear(slots[0])
-    began = time.process_time()
-    cleared = [market.clear(book) for book in slots]
-    return (time.process_time() - began) / len(slots), cleared
+    """The seconds a slot in the best of three passes, and the results."""
+    seconds = []
+    for _ in range(3):
+        began = time.process_time()
+        cleared = [market.clear(book) for book in slots]
+        seconds.append((time.process_time() - began) / len(slots))
+    return min(seconds), cleared
 
 
-def measure(slots: int = 40) -> list[dict[str, Any]]:
+def measure(slots: int = 25) -> list[dict[str, Any]]:
     jobs = {
         "33 buses, line ratings": baran_wu_layout(voltages=False),
         "33 buses, losses and voltage limits": baran_wu_layout(voltages=True),

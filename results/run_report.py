@@ -37,7 +37,7 @@ def _lines(run: RunResult) -> list[Block]:
         (run.bills["kind"] == "collector") & (run.bills["participant"] == "congestion rent"), "net_cost"
     ]
     return [
-        "A line that is full separates the prices at its two ends. The difference, "
+        "A line that is full, or a feeder's voltage limit, separates prices. The difference, "
         f"{number(rent.sum())} {run.summary['currency']} in all, goes to the congestion rent account.",
         table.sort_values(["Hours full", "Peak (kW)"], ascending=False).head(10),
     ]

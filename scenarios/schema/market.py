@@ -81,7 +81,8 @@ class Market(Section):
 
 def named_rows(scenario: "Scenario") -> dict[str, range]:
     """The rows of each group, and of each member of one."""
-    rows, first = {}, 0
+    rows: dict[str, range] = {}
+    first = 0
     for _, group in scenario.groups():
         members = range(first, first + (1 if group.count is None else group.count))
         if group.count is not None:

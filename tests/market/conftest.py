@@ -104,3 +104,9 @@ class Lab:
 @pytest.fixture(scope="session")
 def lab():
     return Lab
+
+
+@pytest.fixture(params=[pytest.param(0.25, id="quick"), pytest.param(1.25, id="thorough", marks=pytest.mark.slow)])
+def effort(request):
+    """Scales the number of random cases in a property test."""
+    return request.param

@@ -115,6 +115,7 @@ def test_the_published_cases_are_met():
     assert {row.verdict for row in rows()} == {"ok"}
 
 
+@pytest.mark.slow
 def test_the_example_mechanism_clears_a_book_and_runs_a_scenario(clear):
     shutil.copy(EXAMPLE, ".")
     choice = "pair_midpoint.py:PairMidpoint"

@@ -150,7 +150,9 @@ def baran_wu_scenario():
     return read_document(data).validate(Scenario)
 
 
-@pytest.mark.parametrize(("name", "lowest"), [("uniform", 0.9), ("uniform", 0.95), ("none", 0.95)])
+@pytest.mark.parametrize(
+    ("name", "lowest"), [("uniform", 0.9), ("uniform", 0.95), pytest.param("none", 0.95, marks=pytest.mark.slow)]
+)
 def test_baran_wu_against_pandapower_on_its_own_network(lab, baran_wu, baran_wu_scenario, name, lowest):
     rules = baran_wu_scenario.network.model_copy(update={"min_voltage_pu": lowest})
     scenario = baran_wu_scenario.model_copy(update={"network": rules})

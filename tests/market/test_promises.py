@@ -16,12 +16,12 @@ def promising(promise):
 
 
 def tries(name, count):
-    return count // 6 if name == "bilateral" else count
+    return round(count / 5 if name == "bilateral" else count)
 
 
 @pytest.mark.parametrize("name", MECHANISMS)
-def test_energy_and_money_balance_within_the_lines_and_the_book_is_untouched(lab, name):
-    for network, book in lab.cases(tries(name, 200)):
+def test_energy_and_money_balance_within_the_lines_and_the_book_is_untouched(lab, name, effort):
+    for network, book in lab.cases(tries(name, 200 * effort)):
         before = copy.deepcopy(book)
         clearing = lab.market(name, network).clear(book)
         assert audit(book, clearing, network) is None
@@ -36,29 +36,29 @@ def test_energy_and_money_balance_within_the_lines_and_the_book_is_untouched(lab
 
 
 @pytest.mark.parametrize("name", MECHANISMS)
-def test_the_order_of_the_book_never_matters(lab, name):
+def test_the_order_of_the_book_never_matters(lab, name, effort):
     rng = np.random.default_rng(1)
-    for network, book in lab.cases(tries(name, 90), seed=1):
+    for network, book in lab.cases(tries(name, 90 * effort), seed=1):
         order, market = rng.permutation(len(book)), lab.market(name, network)
         lab.assert_same(market.clear(book), market.clear(book.take(order)), order)
 
 
 @pytest.mark.parametrize("name", promising("individually_rational"))
-def test_nobody_pays_above_their_bid_or_sells_below_their_offer(lab, name):
-    for network, book in lab.cases(tries(name, 200), seed=2):
+def test_nobody_pays_above_their_bid_or_sells_below_their_offer(lab, name, effort):
+    for network, book in lab.cases(tries(name, 200 * effort), seed=2):
         gains = lab.gains(book, lab.market(name, network).clear(book))
         assert (gains > -1000).all()  # Less than a millionth, where no whole amount suits both sides.
 
 
 @pytest.mark.parametrize("name", promising("budget_balanced"))
-def test_no_money_is_needed_from_outside(lab, name):
-    for network, book in lab.cases(tries(name, 200), seed=3):
+def test_no_money_is_needed_from_outside(lab, name, effort):
+    for network, book in lab.cases(tries(name, 200 * effort), seed=3):
         assert min(lab.market(name, network).clear(book).accounts.values(), default=0) >= 0
 
 
 @pytest.mark.parametrize("name", promising("efficient"))
-def test_welfare_is_the_greatest_possible(lab, name):
-    for network, book in lab.cases(tries(name, 90), seed=4):
+def test_welfare_is_the_greatest_possible(lab, name, effort):
+    for network, book in lab.cases(tries(name, 90 * effort), seed=4):
         assert lab.welfare(book, lab.market(name, network).clear(book)) == lab.best_welfare(network, book)
 
 
@@ -91,9 +91,9 @@ def test_the_search_for_lies_finds_one_in_the_uniform_auction(lab):
 
 
 @pytest.mark.parametrize("name", [name for name in promising("individually_rational") if name != "none"])
-def test_the_grid_is_everyones_outside_option(lab, name):
+def test_the_grid_is_everyones_outside_option(lab, name, effort):
     rng = np.random.default_rng(6)
-    for _ in range(tries(name, 100)):
+    for _ in range(tries(name, 100 * effort)):
         book = lab.random_book(rng, unlimited_grid=True)
         export, retail = book.price[-2:]
         alone = book.wh * np.maximum(np.where(book.is_buy, book.price - retail, export - book.price), 0)

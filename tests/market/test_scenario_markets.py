@@ -184,3 +184,16 @@ def test_one_key_swaps_the_rule_of_a_shipped_scenario(tmp_path, name):
         run = wattbazaar.run(shipped, out=tmp_path / shipped, overrides=overrides, days=1, **QUICK)
         assert run.bills["net_cost"].sum() == pytest.approx(0, abs=1e-7)
         assert run.flows["bought_wh"].sum() > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shipped", ["quetta", "community"])
+def test_a_run_has_the_same_tables_whichever_solver_clears_it(tmp_path, shipped):
+    overrides = {"settlement.chain": "off"} | ({"network.ac_check": "off"} if shipped == "community" else {})
+    auto, solved = (
+        wattbazaar.run(shipped, out=tmp_path / solver, overrides=overrides | {"market.solver": solver}, days=9, **QUICK)
+        for solver in ("auto", "cvxpy")
+    )
+    assert min(auto.summary["slots_by_solver"].values()) > 0 == solved.summary["slots_by_solver"]["sort"]
+    assert auto.flows.equals(solved.flows)
+    assert auto.prices.equals(solved.prices)

@@ -12,9 +12,9 @@ from wattbazaar.market.rounding import apportion
 
 
 @pytest.mark.parametrize("k", [0.0, 0.3, 0.5, 1.0])
-def test_sorting_and_cvxpy_give_the_same_whole_numbers(lab, k):
+def test_sorting_and_cvxpy_give_the_same_whole_numbers(lab, k, effort):
     solvers = set()
-    for network, book in lab.cases(100, seed=int(10 * k)):
+    for network, book in lab.cases(round(100 * effort), seed=int(10 * k)):
         sorted_, solved = (lab.market("uniform", network, k=k, solver=s).clear(book) for s in ("auto", "cvxpy"))
         lab.assert_same(sorted_, solved)
         solvers.add((sorted_.solver, solved.solver))
