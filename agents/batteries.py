@@ -24,7 +24,7 @@ class Batteries:
         self._bounds = np.array([(group.rows.start, group.rows.stop) for group in groups], dtype=np.int64)
         self._rows = self._bounds[:, 0].copy()
         self._needs = np.zeros((len(groups), model.timeline.slots_a_day), dtype=NEED)
-        self._stocks = np.zeros((len(groups), len(curves.levels)))
+        self.stocks = np.zeros((len(groups), len(curves.levels)))
         self._alone = (model.state["role"][self._rows] == PEER) & (not model.trading)
         self._trucks = np.flatnonzero(np.array(model.roster.kinds) == "truck")
         self._days_seen = 0
@@ -115,6 +115,6 @@ class Batteries:
             *outside,
             weight,
             repeating,
-            self._stocks,
+            self.stocks,
             self._worth,
         )

@@ -25,6 +25,9 @@ from wattbazaar.scenarios.errors import CheckError
 if TYPE_CHECKING:
     from wattbazaar.agents.model import MarketModel
 
+_ROUNDING = 2 * ladders.MOST_STEPS
+"""The most millionths by which rounding each order's payment in two rounds can pass a budget."""
+
 
 class DayAhead(Rule):
     def __init__(self, model: "MarketModel", forecasts: Forecasts, shifting: Shifting | None) -> None:
@@ -66,6 +69,7 @@ class DayAhead(Rule):
         known = [rule for rule in model.rules if not isinstance(rule, Shocks | DayAhead)]
         trucks, ladder = np.array(model.roster.kinds) == "truck", (model.ladder_steps, model.first_step)
         plants["may_charge"][trucks] = plants["may_discharge"][trucks] = False
+        state["prepaid_wh"] = 0
         model.renewable_wh, costs = forecast.renewable_wh, np.zeros(len(state), dtype=COST)
         for at, flows in enumerate(np.zeros(positions.wh.shape, dtype=FLOW)):
             model.slot = model.record.slots.start + at
@@ -131,14 +135,15 @@ class DayAhead(Rule):
         # An imbalance is as much of a departure from the position as the participant's own forecast error explains.
         error_wh = self._error_wh[at] * (self._local & ~np.isnan(ahead))
         positions.imbalance_wh[at] = (net_wh - positions.wh[at]).clip(error_wh.clip(max=0), error_wh.clip(min=0))
-        owed = (ahead - now) * positions.wh[at] + self._markup * np.abs(now * positions.imbalance_wh[at])
-        owed = np.rint(np.nan_to_num(owed) * self._local / 1000).astype(np.int64)
+        parts = np.stack([(ahead - now) * positions.wh[at], self._markup * np.abs(now * positions.imbalance_wh[at])])
+        parts = np.rint(np.nan_to_num(parts) * self._local / 1000).astype(np.int64)
+        owed = parts.sum(axis=0)
 
         # No home is charged past its budget for a wrong forecast: the balancing account bears the rest.
         model.state["spent_today"][rows] -= self._reserved[at]
-        left = (model.state["budget"] - model.state["spent_today"])[rows]
+        left = np.maximum((model.state["budget"] - model.state["spent_today"])[rows], 0)
         over = np.ceil(self._with_fees(net_wh, flows["payment"] + owed) - left).astype(np.int64)
-        owed[rows] -= over.clip(0, owed[rows].clip(min=0))
+        owed[rows] -= over.clip(0, parts[:, rows].clip(min=0).sum(axis=0) + _ROUNDING * (positions.wh[at, rows] > 0))
 
         positions.settlement[at] = owed
         model.record.flows[at]["payment"] += owed

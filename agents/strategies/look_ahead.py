@@ -33,6 +33,7 @@ class LookAhead(Rule):
     """Each midnight, values every level of charge by dynamic programming over today and tomorrow.
 
     It knows both days' tariffs and fees, and today's forecasts for the community, which also stand for tomorrow.
+    Beyond that it goes by what batteries learn from the past.
     """
 
     def __init__(self, model: "MarketModel", forecasts: Forecasts, shifting: Shifting | None) -> None:
@@ -42,6 +43,7 @@ class LookAhead(Rule):
         self._curves = Curves(storage.curves.levels, model.timeline.slots_a_day, len(model.zones), is_truck)
         self._worth = np.zeros_like(storage.worth)
         self._batteries = Batteries(model, storage.batteries.groups, self._curves, self._worth)
+        self._learnt = storage.batteries
         self._columns = model.plants["valuation"][[group.rows.start for group in looking_ahead(model)]]
         self._yesterday: DayRecord | None = None
 
@@ -52,12 +54,15 @@ class LookAhead(Rule):
         placed_wh = self._shifting.placed_wh if self._shifting else 0
         profiles = np.stack([forecast.demand_wh + placed_wh, forecast.essential_wh, forecast.renewable_wh])
         today, trucks = timeline.slot_of_day[model.record.slots], self._yesterday or model.record
-        for day, repeating in ((min(model.day + 1, timeline.days - 1), True), (model.day, False)):
+        self._batteries.stocks[:] = self._learnt.stocks
+        for day in (min(model.day + 1, timeline.days - 1), model.day):
             slots, grid = timeline.day_slots[day], expected_grid(model, day)
             expected = profiles.take(np.searchsorted(today, timeline.slot_of_day[slots]), axis=1, mode="clip")
             self._draw_curves(timeline.slot_of_day[slots], expected, grid)
             prices = np.broadcast_to(grid[:, 1:2], (len(grid), len(model.zones))).astype(np.float64)
-            self._batteries.value(slots, (expected[0], expected[1], expected[2]), grid, prices, trucks, 1.0, repeating)
+            self._batteries.value(
+                slots, (expected[0], expected[1], expected[2]), grid, prices, trucks, 1.0, repeating=False
+            )
         model.storage.worth[:, self._columns] = self._worth[:, self._columns]
 
     def _draw_curves(self, clock: Ints, expected: Ints, grid: Ints) -> None:
