@@ -21,7 +21,7 @@ from wattbazaar.scenarios.errors import CheckError
 from wattbazaar.scenarios.loading import scenario_document
 
 _BUYER, _SELLER = "house-c", "house-p"
-_DAYS = 3
+_DAYS = 2
 _PREPAID = 10
 _UNLIMITED_WH = 10**9
 _PADDING = 250_000

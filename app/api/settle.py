@@ -80,7 +80,7 @@ def settle(
     session = _Session(folder, sealed, terms, chain or ("embedded" if before == "off" else before))
     try:
         with session.recording():
-            if not session.was_settled or session.moved(chain) or corrections:
+            if not session.was_settled or session.moved(chain) or corrections or session.settler.journal.pending:
                 session.settle(top_up, progress)
             for (period, reason), amounts in corrections.items():
                 session.adjust(period, reason, amounts, top_up)
@@ -125,7 +125,7 @@ class _Session:
             try:
                 self.settler = Settler(job, operator_key(), journal)
             except SetupError as error:
-                raise InputError(f"{error}. {self._what_now(str(error))}") from None
+                raise InputError(f"{error}. The results are kept; then run: wattbazaar settle {self.folder}") from None
             cause: str | None = "it was interrupted"
             try:
                 yield self
@@ -182,9 +182,10 @@ class _Session:
             journal = Journal(path)
         except ValueError as error:
             raise CheckError(f"{path}: {error}; restore the journal before settling") from None
-        # The embedded chain is nothing but its journal, so what that has lost was never paid.
-        if len(journal.entries) < self.before.get("transactions", 0) and self.before.get("chain") != "embedded":
-            raise CheckError(f"{path}: was cut short, so going on could pay a period twice; restore the journal")
+        # The embedded chain is nothing but its journal, so periods that this has lost can safely be paid again.
+        repeatable = self.before.get("chain") == "embedded" and not self.before.get("adjustments")
+        if len(journal.entries) < self.before.get("transactions", 0) and not repeatable:
+            raise CheckError(f"{path}: was cut short, so going on could repeat or lose a payment; restore the journal")
         return journal
 
     def _job(self) -> Job:
@@ -211,7 +212,7 @@ class _Session:
             return "the period already has another adjustment with that reason; give this one a reason of its own"
         return str(error)
 
-    def _what_now(self, error: object) -> str:
+    def _what_now(self, error: Exception) -> str:
         overdrawn = _refusal(error) == "CreditLimitExceeded"
         if self.was_settled:
             return "Its bills stay settled as they were" + ("; --top-up covers the shortfall" if overdrawn else "")
@@ -232,7 +233,7 @@ class _Session:
         write_json(record.read_summary(self.folder) | {"settlement": entry}, self.folder / record.SUMMARY)
 
 
-def _refusal(error: object) -> str | None:
+def _refusal(error: Exception) -> str | None:
     return error.error.function if isinstance(error, RefusedError) else None
 
 

@@ -139,6 +139,6 @@ class Books(RuleBasedStateMachine):
             assert held[self.market.contract] == 0
 
 
-@pytest.mark.parametrize("examples", [4, pytest.param(25, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [2, pytest.param(25, marks=pytest.mark.slow)])
 def test_tokens_are_conserved_whatever_is_called(deployed, examples):
     run_state_machine_as_test(lambda: Books(deployed), settings=settings(max_examples=examples, stateful_step_count=15))

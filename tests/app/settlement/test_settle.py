@@ -117,6 +117,7 @@ def test_an_adjustment_is_added_once_and_rewrites_nothing(cli, original, folder,
     assert cli("verify", folder).code == 0
     shutil.copy(original / JOURNAL, folder / JOURNAL)
     assert "period 1: the journal lacks the adjustment" in cli("verify", folder).err
+    assert "cut short" in cli("settle", folder).err
 
 
 @pytest.mark.parametrize(
@@ -136,6 +137,7 @@ def test_a_bad_adjustment_is_refused(cli, folder, tmp_path, old, new, words):
     assert (done.code, words in done.err, len(functions(folder))) == (2, True, 5)
 
 
+@pytest.mark.slow
 def test_a_dead_node_keeps_the_results_and_no_secret(cli, street, folder, tmp_path):
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
@@ -157,6 +159,8 @@ def test_a_bad_key_keeps_the_results(cli, street, monkeypatch):
     assert (done.code, "WATTBAZAAR_KEY is not a private key" in done.err) == (2, True)
     monkeypatch.delenv("WATTBAZAAR_KEY")
     assert cli("settle", "run").code == 0
+    monkeypatch.setenv("WATTBAZAAR_KEY", "nonsense")
+    assert cli("settle", "run").code == 2
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_bad_requests_are_refused(cli, folder, tmp_path):
     assert "--journal" in cli("verify", "bob.json").err
 
 
-@pytest.mark.parametrize("name", ["../<b>=1+1", "=1+1", "007", "NA", "Åsa 家"])
+@pytest.mark.parametrize("name", ["../<b>=1+1", "=Åsa 家", "007", "NA"])
 def test_any_name_settles_and_gets_a_statement_inside_its_folder(cli, run_street, tmp_path, name):
     folder = run_street(tmp_path / "run", {"households.ann.name": name, "time.days": 1}).folder
     assert cli("statement", folder, name).code == 0
