@@ -30,21 +30,30 @@ class Storage:
             plants["valuation"][group.rows] = place
         plants["valuation"][is_truck] = len(stationary) + np.arange(is_truck.sum())
 
-        supplies = [diesel_price(plant, 1.0) for plant in plants[plants["units"] > 0]]
-        supplies += [grid.import_price.mean(), *state["comfort_price"], *state["tariff"] * (not model.trading)]
-        cheapest = min((price for price in supplies if price > 0), default=0.0)
         self.worth = np.zeros((model.timeline.slots_a_day, len(stationary) + is_truck.sum(), LEVELS_OF_CHARGE))
         """By slot of the day and `valuation`: the running integral, over the share of usable capacity that is full,
         of the lowest price at which stored energy would be given up."""
-        self.worth[:] = np.linspace(0.0, _FIRST_GUESS * cheapest, LEVELS_OF_CHARGE)
+        self.guess_worth()
 
-        known = [np.array(supplies), state["essential_price"], state["tariff"], grid.import_price, grid.export_price]
+        known = [self._supplies(), state["essential_price"], state["tariff"], grid.import_price, grid.export_price]
         levels = price_levels(np.concatenate(known).astype(np.int64))
         self._watching = bool(with_battery)
         self.curves = Curves(levels, model.timeline.slots_a_day * self._watching, len(model.zones), is_truck)
         self.batteries = Batteries(model, stationary, self.curves, self.worth) if stationary else None
         trucks = [group for group in model.roster.groups if group.kind == "truck"]
         self.fleet = Fleet(model, trucks) if trucks else None
+
+    def _supplies(self) -> Floats:
+        model = self._model
+        state, plants = model.state, model.plants
+        prices = [diesel_price(plant, 1.0) for plant in plants[plants["units"] > 0]]
+        tariffs = state["tariff"] * (not model.trading)
+        return np.array([*prices, model.grid.import_price.mean(), *state["comfort_price"], *tariffs])
+
+    def guess_worth(self) -> None:
+        """Set the first day's values from the prices of other supplies as they now stand."""
+        cheapest = min((price for price in self._supplies() if price > 0), default=0.0)
+        self.worth[:] = np.linspace(0.0, _FIRST_GUESS * cheapest, LEVELS_OF_CHARGE)
 
     def before_bidding(self, clock: int, truck_nodes: Ints) -> Floats:
         """Move the trucks, and give the values for slot `clock` of the day."""

@@ -45,6 +45,11 @@ class Policy(Rule):
         chosen = sorted(model.scenario.policy.levers(), key=lambda pair: list(LEVERS).index(pair[0]))
         self.levers = [LEVERS[key](model, key, spec) for key, spec in chosen]
         self._in_force: list[Lever] = []
+        # Valued at the price of unsubsidised fuel, empty batteries would fill themselves from the diesel on day one.
+        for lever in self.levers:
+            if isinstance(lever, fuel.CarbonPrice | fuel.DieselSubsidy) and 0 in lever.days:
+                lever.begin_slot()
+                model.storage.guess_worth()
 
     def buying_prices(self, price: Floats, slots: slice, rows: Ints) -> Floats:
         """What one more kWh costs `rows` (columns) in one day's `slots`, at a market price of `price`."""

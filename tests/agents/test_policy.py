@@ -137,6 +137,13 @@ def test_a_diesel_subsidy_reaches_the_price_until_it_ends(simulate):
     assert result.summary["public_cost"] == approx(6 * 0.4)
 
 
+@pytest.mark.parametrize("policy", [{"diesel_subsidy": 0.2}, {"diesel_subsidy": 0.7}, {"carbon_price": 200}])
+def test_a_lever_on_fuel_does_not_make_a_battery_charge_from_the_diesel(simulate, policy):
+    result = simulate(2, households=[HOME], operators=[PLANT | {"battery": {"kwh": 40}}], policy=policy)
+    assert result.summary["charge_kwh"] == 0
+    assert result.summary["fuel_litres"] == approx(48 * 0.25)
+
+
 def test_a_cap_withdraws_dear_offers_and_makes_the_grid_whole(simulate):
     assert simulate(households=[HOME], operators=[PLANT], policy={"price_cap": 0.2}).summary["unserved_kwh"] == 24
     result = simulate(households=[HOME], grid=GRID, policy={"price_cap": 0.15})
