@@ -10,19 +10,18 @@ from markupsafe import Markup
 
 from wattbazaar.results import charts
 from wattbazaar.results.files import read_csv
-from wattbazaar.results.page import Block, Card, Note, Section
+from wattbazaar.results.page import Block, Card, Note, Section, render
 
 if TYPE_CHECKING:
     from wattbazaar.results.run_folder import RunResult
 
 _TITLE = "Settlement"
-_CALCULATOR = Path(__file__).with_name("static") / "gas.html"
 _ACTIONS = {
-    "deploy": "deploy the contract",
-    "register": "register and fund accounts",
+    "deploy": "deploy",
+    "register": "register accounts",
     "topUp": "top up accounts",
     "trade": "pay trades",
-    "post": "post part of a period",
+    "post": "post a chunk",
     "settle": "settle a period",
     "adjust": "adjust a period",
 }
@@ -84,7 +83,7 @@ def _finding(entry: dict[str, Any], periods: int) -> Block:
 
 
 def _mode(entry: dict[str, Any]) -> str:
-    return f"with {entry['trades']:,} signed trades" if entry["mode"] == "trade" else "one net payment an account each"
+    return f"with {entry['trades']:,} signed trades" if entry["mode"] == "trade" else "by net payments"
 
 
 def _receipts(journal: Path) -> pd.DataFrame:
@@ -110,7 +109,7 @@ def _balances(path: Path) -> pd.DataFrame:
 
 def _calculator(receipts: pd.DataFrame, served_kwh: float, currency: str) -> Markup:
     setting_up = int(receipts.loc[receipts["function"].isin(_SETTING_UP), "gas_used"].sum())
-    return Markup(_CALCULATOR.read_text(encoding="utf-8")) % {
+    figures = {
         "setting_up": setting_up,
         "settling": int(receipts["gas_used"].sum()) - setting_up,
         "kwh": float(served_kwh),
@@ -118,6 +117,7 @@ def _calculator(receipts: pd.DataFrame, served_kwh: float, currency: str) -> Mar
         # A round figure in dollars would mislead in any other currency.
         "ether": 3000 if currency == "USD" else "",
     }
+    return Markup(render("gas.html", **figures))
 
 
 def _gas_chart(receipts: pd.DataFrame) -> go.Figure:

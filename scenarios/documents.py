@@ -39,7 +39,7 @@ class Document:
     folder: Path
     """What its paths are relative to."""
     confined: bool = False
-    """Untrusted: it may read no file outside `folder` and run no code."""
+    """Untrusted: it may read no file outside `folder`, run no code and reach no node."""
 
     def changed(self, overrides: Mapping[str, Any] | None) -> "Document":
         """A copy with values set by dotted key."""

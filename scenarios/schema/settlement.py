@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, model_validator
 
 from wattbazaar.scenarios.errors import suggestion
 from wattbazaar.scenarios.sections import KeyedError, Section
@@ -58,9 +58,11 @@ class Settlement(Section):
     """How far any account may be overdrawn. The contract refuses a bill that would go beyond it."""
 
     @model_validator(mode="after")
-    def _known_chain(self) -> "Settlement":
+    def _known_chain(self, info: ValidationInfo) -> "Settlement":
         if fault := chain_fault(self.chain):
             raise KeyedError("chain", fault)
+        if (info.context or {}).get("confined") and self.chain not in _NAMED:
+            raise KeyedError("chain", 'names a node, but none may be reached from here; use "embedded" or "off"')
         return self
 
     @field_serializer("chain")

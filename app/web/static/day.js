@@ -1,0 +1,37 @@
+// A day on the map, and the supply and demand curves of the slot at which it stands.
+import { button, debounced, fill, h, link, load, sections, select } from "./dom.js";
+import { get } from "./server.js";
+
+export async function day(name, { days }, date) {
+  const picture = h("div"), curves = h("div"), zoneChooser = h("div.actions.chooser");
+  const calendar = h("input", { type: "date", min: days[0], max: days.at(-1), "aria-label": "Day", onchange: () => open(days.indexOf(calendar.value)) });
+  let number, map, zone = null;
+
+  const showCurves = debounced(() => load(curves, "Repeating the run up to this slot, to see its orders…", async () =>
+    sections((await get(["runs", name, "slots", map.firstSlot + map.slot()], { zone })).html)), 150);
+
+  function choose(chosen) {
+    map.choose((zone = chosen));
+    const options = [["", "each group of joined zones"], ...map.zones.map((one) => [one, one])];
+    fill(zoneChooser, map.zones.length > 1 && h("label", {}, "Supply and demand in ", select(options, zone ?? "", (one) => choose(one || null))));
+    showCurves();
+  }
+
+  async function open(next) {
+    if (!days[next]) return;
+    calendar.value = days[(number = next)];
+    if (picture.isConnected) history.replaceState(null, "", link("runs", name, "day", days[number]));
+    const latest = await load(picture, "Drawing the day…", async () => sections((await get(["runs", name, "days", next])).html));
+    const view = latest && picture.querySelector(".day-map");
+    if (!view) return;
+    map = wireDayMap(view, map?.slot());
+    choose(zone);
+  }
+
+  picture.addEventListener("slot", showCurves);
+  picture.addEventListener("zone", ({ detail }) => choose(detail === zone ? null : detail));
+  // Trucks and batteries learn from the first day, so the second is more typical.
+  open(days.includes(date) ? days.indexOf(date) : Math.min(1, days.length - 1));
+  const step = (label, by) => button("plain", label, () => open(number + by));
+  return [h("div.actions.chooser", {}, step("‹ Earlier", -1), calendar, step("Later ›", 1)), picture, zoneChooser, curves];
+}
