@@ -28,6 +28,11 @@ def as_data(section: Section, place_file: Callable[[Path], str] = str, defaults:
     return {"format": FORMAT} | data if isinstance(section, Heading) else data
 
 
+def keys_for(section: Section, schema: type[Section], defaults: bool = True) -> dict[str, Any]:
+    """The keys of a section that `schema` has too, as plain data."""
+    return {key: value for key, value in as_data(section, defaults=defaults).items() if key in schema.model_fields}
+
+
 def files_of(section: Section) -> list[Path]:
     """Every file that a section names, users' Python files included."""
     files: dict[Path, str] = {}

@@ -60,8 +60,10 @@ def _cached_plan(study: Document, subsidy: float, progress: Progress) -> "PlanRe
     from wattbazaar.scenarios.identity import digest
     from wattbazaar.scenarios.studies import validate_study
 
+    asked = validate_study(study)
+    study = study.changed(asked.side_studies)
     if subsidy:
-        study = study.changed({"policy.capital_subsidy": dict.fromkeys(validate_study(study).technologies, subsidy)})
+        study = study.changed({"policy.capital_subsidy": dict.fromkeys(asked.offered, subsidy)})
     folder = cache_folder() / "plans" / digest(validate_study(study))
     if not (folder / "plan.json").is_file():
         # Several workers may plan it at once; the first to finish wins, and the others' plans are the same.

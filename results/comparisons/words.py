@@ -8,7 +8,7 @@ from wattbazaar.results.groups import FIFTHS, MEASURES, group_label
 from wattbazaar.results.naming import KNOWN, LEADING, name_of
 from wattbazaar.results.page import number
 
-ONE_DRAW = "Each run is one draw of weather and loads. For error bars, use `wattbazaar sweep` with --seeds."
+ONE_DRAW = "Each run is one draw of weather and loads. For error bars, sweep over several seeds."
 
 
 def of_run(table: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from wattbazaar.results.groups import MEASURES
 from wattbazaar.results.sweeps import statistics
 from wattbazaar.results.sweeps.condition import Condition
 from wattbazaar.results.sweeps.journal import FORMAT, read_heading, read_journal, run_name, write_heading
+from wattbazaar.scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from wattbazaar.results.page import Section
@@ -27,9 +28,10 @@ class SweepResult:
     """What `wattbazaar.sweep` returns; `SweepResult(folder)` opens an earlier sweep, even an unfinished one.
 
     Its tables are `results`, `failures`, `differences`, `groups` and `ranking`, and a search also has a `target`.
+    `reference` is the number of the case that the others are set against; by default the first that has a result.
     """
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], reference: int | None = None) -> None:
         self.folder = Path(folder)
         self.summary = read_heading(self.folder)
         self._keys: list[str] = self.summary["keys"]
@@ -46,6 +48,10 @@ class SweepResult:
                     self._records[number, place] = {"error": case["error"]}
                 elif record := journal.get(run_name(case["digest"], seed)):
                     self._records[number, place] = record
+        succeeded = [case for (case, _), record in self._records.items() if "figures" in record]
+        if reference is not None and reference not in succeeded:
+            raise InputError(f"{self.folder}: case {reference} has no result; take a number from the column `case`")
+        self.reference = next(iter(succeeded), 0) if reference is None else reference
 
     def _merged(self, part: str) -> dict[str, Any]:
         return {key: value for record in self._records.values() for key, value in record.get(part, {}).items()}
@@ -65,11 +71,6 @@ class SweepResult:
     def _settings(self, cases: Any) -> pd.DataFrame:
         cells = {key: [self._cases[case]["values"].get(key) for case in cases] for key in self._keys}
         return pd.DataFrame({"case": np.array(cases, dtype=int)} | cells)
-
-    @cached_property
-    def reference(self) -> int:
-        """The case that the others are set against: the first in which a run succeeded."""
-        return next((case for (case, _), record in self._records.items() if "figures" in record), 0)
 
     @cached_property
     def results(self) -> pd.DataFrame:

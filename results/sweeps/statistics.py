@@ -106,8 +106,8 @@ def reach(tried: Floats, values: Floats, condition: Condition) -> dict[str, Any]
         return found | {"crossings": 0}
     tried, (mean, margin, _) = tried[whole], estimate(values[whole])
     meets = np.array([condition.holds(value) for value in mean])
-    changes, steps = np.flatnonzero(np.diff(meets)), np.diff(mean)
-    noise = 0.01 * np.ptp(mean)
+    changes, (steps, doubt, _) = np.flatnonzero(np.diff(meets)), estimate(np.diff(values[whole], axis=0))
+    noise = np.fmax(doubt, 0.01 * np.ptp(mean))
     found |= {"crossings": len(changes), "monotone": bool((steps >= -noise).all() or (steps <= noise).all())}
     if not meets.any():
         return found | {"place": int(whole[np.abs(mean - condition.limit).argmin()])}

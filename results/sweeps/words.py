@@ -1,6 +1,7 @@
 """What a sweep shows, in plain words and small tables. The terminal, the report and notebooks share them."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from wattbazaar.results.sweeps.statistics import CHANCE, REST
 
 MOST_COLUMNS = 5
 """With more cases than this, tables have a row for each case rather than a column."""
+_EQUIPMENT = re.compile(r"\.(pv|wind|battery|diesel|generator)(\.kwh?)?$")
 _HEADLINES = ("poorest_fifth_bills", "poorest_fifth_unserved_kwh", "household_bills", "public_cost", "welfare")
 
 
@@ -36,8 +38,16 @@ def with_margin(value: float, margin: float, sign: bool = False) -> str:
     return f"{round(value, digits) + 0.0:{'+' * sign},.{digits}f} ± {max(margin, 10**-digits):,.{digits}f}"
 
 
-def listed(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+def _with_unit(amount: str, unit: str) -> str:
+    return amount + (unit if unit in ("", "%") else f" {unit}")
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    if low is None and high is None:
+        return " (its 95% interval is wider than the range; use more seeds)"
+    if low is None or high is None:
+        return f" (95% interval: {f'{high:.4g} or less' if low is None else f'{low:.4g} or more'})"
+    return f" (95% interval: {low:.4g} to {high:.4g})" * (f"{low:.4g}" != f"{high:.4g}")
 
 
 class Words:
@@ -49,6 +59,7 @@ class Words:
         self._rows = {str(key): rows.set_index("case") for key, rows in sweep.differences.groupby("figure", sort=False)}
         self.cases: list[int] = sweep.differences["case"].unique().tolist()
         """Those with any result."""
+        self.cases.sort(key=lambda case: case != sweep.reference and not sweep.target)
         self.others = [case for case in self.cases if case != sweep.reference]
         chosen = [key for key in self.summary["figures"] if key in self._rows]
         usual = [key for key in (LEADING if self.summary["kind"] == "scenario" else self._rows) if key in self._rows]
@@ -97,22 +108,23 @@ class Words:
         days = f", {counted(self.summary['days'], 'day')} each" if self.summary["days"] else ""
         return size + days + {"hypercube": ", a Latin hypercube"}.get(self.summary["design"], "")
 
-    def amount(self, figure: str, case: int, change: bool = False) -> str:
-        row, name = self.rows(figure).loc[case], self.name(figure)
-        if change:
-            return f"{with_margin(row['difference'], row['margin'], sign=True)} {name.change_unit}".strip()
-        return f"{with_margin(row['mean'], row['mean_margin'])} {name.unit}".strip()
+    def amount(self, figure: str, case: int) -> str:
+        row = self.rows(figure).loc[case]
+        return _with_unit(with_margin(row["mean"], row["mean_margin"]), self.name(figure).unit)
 
-    def _changes(self, case: int, figures: Sequence[str]) -> str:
+    def against(self, case: int, figures: Sequence[str]) -> str:
+        """How a case differs from the reference."""
         clauses = []
         for figure in figures:
-            row, label = self.rows(figure).loc[case], self.name(figure).in_a_sentence
-            if abs(row["difference"]) <= 5e-7 and not row["margin"] > 5e-7:
-                clauses.append(f"{label} unchanged")
-            elif pd.notna(row["difference"]):
-                doubt = " (within chance)" if abs(row["difference"]) <= row["margin"] else ""
-                clauses.append(f"{label} {self.amount(figure, case, change=True)}{doubt}")
-        return "; ".join(clauses) or "no seed succeeded in both"
+            (change, margin), name = self.rows(figure).loc[case, ["difference", "margin"]], self.name(figure)
+            if abs(change) <= 5e-7 and not margin > 5e-7:
+                clauses.append(f"{name.in_a_sentence} unchanged")
+            elif pd.notna(change):
+                size = _with_unit(with_margin(abs(change), margin), name.change_unit)
+                doubt = " (within chance)" if abs(change) <= margin else ""
+                clauses.append(f"{name.in_a_sentence} {'up' if change > 0 else 'down'} {size}{doubt}")
+        changes = "; ".join(clauses) or "no seed succeeded in both"
+        return f"With {self.called(case)}, against {self.called(self.sweep.reference)}: {changes}."
 
     def finding(self) -> list[str]:
         """The result, in a few short paragraphs."""
@@ -126,11 +138,11 @@ class Words:
         if not self.moved:
             return ["No case differs from the first in the figures below."]
         if len(self.cases) <= MOST_COLUMNS:
-            against = self.called(self.sweep.reference)
-            return [
-                f"With {self.called(case)}, against {against}: {self._changes(case, self.headlines)}."
-                for case in self.others
-            ]
+            paragraphs = [self.against(case, self.headlines) for case in self.others]
+            if self.keys == ["variant"] and len(self.others) == 2:
+                rivals = Words(SweepResult(self.sweep.folder, reference=self.others[0]))
+                paragraphs.append(rivals.against(self.others[1], self.headlines))
+            return paragraphs + self.what_matters()
         means = self.rows(self.lead)["mean"]
         low, high = (
             f"{self.amount(self.lead, case)} ({self.called(case)})" for case in (means.idxmin(), means.idxmax())
@@ -148,7 +160,7 @@ class Words:
         effect = with_margin(top["effect"] * name.scale, (top["high"] - top["effect"]) * name.scale, sign=True)
         return [
             f"For {name.in_a_sentence}, {top['key']} matters most. Going from {cell(top['start'])} to "
-            f"{cell(top['end'])} makes a difference of {f'{effect} {name.change_unit}'.strip()}, and it explains "
+            f"{cell(top['end'])} makes a difference of {_with_unit(effect, name.change_unit)}, and it explains "
             f"{top['share']:.0%} of the variance."
         ]
 
@@ -157,33 +169,32 @@ class Words:
         figure, (first, last) = condition["figure"], self.summary["ranges"][key]
         name, span = self.name(figure), f"from {cell(first)} to {cell(last)}"
         side = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}[condition["sign"]]
-        goal = f"{name.in_a_sentence} {side} {number(condition['limit'] * name.scale)} {name.unit}".strip()
+        goal = f"{name.in_a_sentence} {side} {_with_unit(number(condition['limit'] * name.scale), name.unit)}"
         if case is None:
             return [f"No value of {key} gave {name.in_a_sentence} for every seed, so the target could not be judged."]
         there, value = self.amount(figure, case), cell(self.settings[case][key])
-        ends = [("beyond the range" if end is None else f"{end:.4g}") for end in (found["low"], found["high"])]
-        interval = f" (95% interval: {ends[0]} to {ends[1]})" if len(self.summary["seeds"]) > 1 else ""
+        interval = _interval(found["low"], found["high"]) if len(self.summary["seeds"]) > 1 else ""
         sentences = {
             "never": f"The target, {goal}, is not met by any {key} tried {span}. The nearest is {there}, at {value}.",
             "always": f"The target, {goal}, is met by every {key} tried {span}. At {value} it is {there}.",
             "reached": f"The target, {goal}, is first met at {key} = {value}{interval}, where it is {there}.",
             "until": f"The target, {goal}, is met from {key} = {cell(first)} as far as {value}{interval}.",
         }
-        paragraphs = [sentences[found["status"]].replace(" %", "%")]
+        paragraphs = [sentences[found["status"]]]
         if case != self.sweep.reference and (rest := [each for each in self.headlines if each != figure]):
-            paragraphs.append(f"There, against {self.called(self.sweep.reference)}: {self._changes(case, rest)}.")
+            paragraphs.append(self.against(case, rest))
         return paragraphs
 
     def table(self) -> pd.DataFrame:
-        """The reference's figures and each other case's change from them, as text."""
-        wide = len(self.cases) <= MOST_COLUMNS
+        """The reference's figures and each other case's change from them, as text; in a search, each case's own."""
+        wide = len(self.cases) <= MOST_COLUMNS and not self.sweep.target
         figures, cells = self.shown if wide else self.headlines, {}
         for figure in figures:
             cells[self.name(figure).title] = [
                 "–"
                 if np.isnan(row.difference)
                 else with_margin(row.mean, row.mean_margin)
-                if row.Index == self.sweep.reference
+                if row.Index == self.sweep.reference or self.sweep.target
                 else with_margin(row.difference, row.margin, sign=True)
                 for row in self.rows(figure).itertuples()
             ]
@@ -191,12 +202,14 @@ class Words:
             rows = [[title, *row] for title, row in cells.items()]
             corner = self.keys[0] if len(self.keys) == 1 and self.keys != ["variant"] else "Figure"
             return pd.DataFrame(rows, columns=[corner, *map(self.label, self.cases)])
-        return pd.DataFrame({key: [cell(self.settings[c].get(key)) for c in self.cases] for key in self.keys} | cells)
+        values = {key: [cell(self.settings[case].get(key, "as it is")) for case in self.cases] for key in self.keys}
+        return pd.DataFrame(values | cells)
 
     def how_to_read(self) -> str:
         seeds = len(self.summary["seeds"])
         part = "column" if len(self.cases) <= MOST_COLUMNS else "row"
-        text = f"The first {part} gives the figures, and each other {part} its change from them. " * bool(self.others)
+        text = f"The first {part} gives the figures, and each other {part} its change from them. "
+        text *= bool(self.others) and not self.sweep.target
         if seeds == 1:
             return f"{text}One seed gives no confidence interval, so a change may be chance; add --seeds 10."
         values = self.sweep._values
@@ -217,7 +230,7 @@ class Words:
                 f"{len(failures):,} of {counted(len(sweep.results), 'run')} failed; the figures leave them out. The "
                 f"first, with {self.called(first['case'])} and seed {first['seed']}: {first['error']}"
             )
-        if sweep.reference:
+        if self.cases and 0 not in self.cases:
             notes.append(f"The first case has no result, so changes are against {self.called(sweep.reference)}.")
         if sweep.target and (sweep.target["crossings"] > 1 or not sweep.target["monotone"]):
             again = f" It crosses the limit {sweep.target['crossings']} times." * (sweep.target["crossings"] > 1)
@@ -225,6 +238,12 @@ class Words:
                 f"The figure does not move one way with {sweep.target['key']}.{again} Do not count on values beyond "
                 "the answer, or between those tried; give the range more steps, as in LOW..HIGH:21."
             )
+        changed = [
+            *self.keys,
+            *(key for name, keys in self.summary["changes"].items() if name != "base" for key in keys),
+        ]
+        if self.summary["kind"] == "scenario" and any(map(_EQUIPMENT.search, changed)):
+            notes.append("Bills and welfare leave out what equipment costs to buy. To size it, use a study.")
         if "plan_status" in sweep.results and (late := int((sweep.results["plan_status"] == "time_limit").sum())):
             notes.append(f"{counted(late, 'plan')} stopped at the time limit, so small changes may be the solver's.")
         return notes

@@ -151,7 +151,7 @@ class Space:
         _check_size(samples * len(self._variants), seeds)
         shares = qmc.LatinHypercube(len(keys), optimization="random-cd" if samples <= 200 else None, seed=0)
         points = [
-            {key: _pick(values, share) for (key, values), share in zip(keys.items(), row, strict=True)}
+            {key: _pick(values, share, samples) for (key, values), share in zip(keys.items(), row, strict=True)}
             for row in shares.random(samples).tolist()
         ]
         named = [{VARIANT: name} for name in self._variants] if VARIANT in self.keys else [{}]
@@ -173,12 +173,12 @@ class Space:
         return cases
 
 
-def _pick(values: Span | Sequence[Any], share: float) -> Any:
+def _pick(values: Span | Sequence[Any], share: float, samples: int) -> Any:
     if not isinstance(values, Span):
         return values[int(share * len(values))]
     if values.whole:
         return int(min(values.first, values.last)) + int(share * (abs(values.last - values.first) + 1))
-    return values.at(share)
+    return values.at(share, samples)
 
 
 def _check_size(cases: int, seeds: int) -> None:

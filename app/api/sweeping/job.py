@@ -54,7 +54,8 @@ def run_once(spec: Heading, seed: int, label: str, extras: Extras) -> tuple[dict
             record = failure(error)
             record["error"] = _portable(record["error"], spec)
         doubts = {_portable(str(each.message), spec) for each in caught if each.category is InputWarning}
-        return record | {"warnings": sorted(doubts), "seconds": round(time.perf_counter() - began, 3)}, archive
+        timing = {"seconds": round(time.perf_counter() - began, 3), "ended": round(time.time(), 3)}
+        return record | {"warnings": sorted(doubts)} | timing, archive
 
 
 def unpack(archive: bytes, folder: Path) -> None:

@@ -25,13 +25,15 @@ class Span:
     whole: bool = False
     """Whether the key takes only whole numbers."""
 
-    def at(self, share: float) -> float:
-        """The value that far along, with no more digits than tell it from its neighbours."""
+    def at(self, share: float, among: int = 1) -> float:
+        """The value that far along, with few more digits than tell it from its neighbours `among` so many."""
         value = self.first + share * (self.last - self.first)
-        return round(value) if self.whole else round(value, 6 - math.floor(math.log10(abs(self.last - self.first))))
+        digits = 3 - math.floor(math.log10(abs(self.last - self.first))) + (among > 200) + 2 * (among > 2000)
+        return round(value) if self.whole else round(value, digits) + 0.0
 
     def spaced(self, steps: int) -> list[float]:
-        return list(dict.fromkeys(self.at(step / (steps - 1)) for step in range(steps)))
+        first, last = (round(end) if self.whole else end for end in (self.first, self.last))
+        return list(dict.fromkeys([first, *(self.at(step / (steps - 1), steps) for step in range(1, steps - 1)), last]))
 
 
 def split(text: str, label: str) -> list[str]:
