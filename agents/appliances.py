@@ -12,7 +12,7 @@ from wattbazaar.scenarios.flexible import FlexibleAppliance
 def whole_wh(plan_wh: Floats) -> Ints:
     """Round each home's (row's) running total, so that its day's energy does not depend on its hours."""
     totals = np.floor(plan_wh.cumsum(axis=-1) + 0.5 + 1e-6).astype(np.int64)
-    return np.diff(totals, prepend=0)
+    return np.asarray(np.diff(totals, prepend=0))
 
 
 def _refitted(profile_wh: Floats, clock: Ints, peak_wh: float) -> Floats:

@@ -42,7 +42,9 @@ class DayAhead(Rule):
     def begin_day(self) -> None:
         model, record, forecast = self._model, self._model.record, self._forecasts.today
         blank = np.zeros((3, *record.flows.shape), dtype=np.int64)
-        record.positions = self._positions = Positions(*blank, prices=np.full(record.prices.shape, np.nan))
+        record.positions = self._positions = Positions(
+            blank[0], blank[1], blank[2], np.full(record.prices.shape, np.nan)
+        )
         self._line_wh, self._islands = np.zeros_like(record.line_wh), model.mechanism.network.island.copy()
         self._reserved = np.zeros((len(record.flows), len(self._on_budget)))
         if forecast is None:

@@ -108,7 +108,10 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         worth = self._past_days + costs["energy_value"] - costs["running_cost"]
         if model.slot == model.record.slots.stop:
             self._past_days = worth
-        before, self._surplus = self._surplus, worth - np.array([model.owed(row) for row in self._rows]) / MICRO
+        before, self._surplus = (
+            self._surplus,
+            worth - np.array([model.owed(row) for row in self._rows.tolist()]) / MICRO,
+        )
         rewards = dict(zip(names, (self._surplus - before).tolist(), strict=True))
         self.agents = names if model.running else []
         ended = dict.fromkeys(names, not model.running)

@@ -25,8 +25,8 @@ class Alpha:
         known = np.isfinite(equilibrium)
         weight, equilibrium = wh[known].astype(np.float64), equilibrium[known]
         self._wh += weight.sum()
-        self._squares += weight @ (price[known] - equilibrium) ** 2
-        self._worth += weight @ np.abs(equilibrium)
+        self._squares += float(weight @ (price[known] - equilibrium) ** 2)
+        self._worth += float(weight @ np.abs(equilibrium))
 
     def add_slot(self, book: Book, clearing: Clearing, equilibrium: Floats) -> None:
         """Each local party to a trade counts, against its own zone's `equilibrium`."""

@@ -37,10 +37,11 @@ class Forecasts(Rule):
     def begin_day(self) -> None:
         model, true = self._model, self._model.today
         clock = model.timeline.slot_of_day[model.record.slots]
-        expected: Ints | None = np.stack([true.demand_wh, true.essential_wh, true.pv_wh + true.wind_wh])
+        actual = np.stack([true.demand_wh, true.essential_wh, true.pv_wh + true.wind_wh])
+        expected: Ints | None = actual
         if self._market.forecast == "persistence":
             # An hour that the clocks skip stands in for itself tomorrow by the one after it.
-            by_clock = np.take(expected, np.searchsorted(clock, np.arange(model.timeline.slots_a_day)), 1, mode="clip")
+            by_clock = np.take(actual, np.searchsorted(clock, np.arange(model.timeline.slots_a_day)), 1, mode="clip")
             expected, self._seen = None if self._seen is None else self._seen[:, clock], by_clock
         if expected is not None and self._market.forecast_error:
             load, sky = self._errors(self._loads), self._errors(self._sky)

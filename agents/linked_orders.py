@@ -56,7 +56,10 @@ def storage_orders(plants: Rows, meter: Ints, end_value: Floats, count: Ints | i
         (plants["stored_wh"] - plants["floor_wh"]).clip(min=0) * count,
         (plants["capacity_wh"] - plants["floor_wh"]) * count,
         plants["step_wh"] * count,
-        *(plants[key] for key in ("charge_efficiency", "discharge_efficiency", "kept", "wear_price")),
+        plants["charge_efficiency"],
+        plants["discharge_efficiency"],
+        plants["kept"],
+        plants["wear_price"],
         end_value,
     )
 
@@ -68,7 +71,7 @@ class Wish(NamedTuple):
     cells: Ints
     """By slot of the day, as is the next."""
     value: Floats
-    count: int = 1
+    homes: int = 1
     """How many homes a row stands for."""
     open_runs: np.ndarray | None = None
     """The unbroken runs that each may take; None lets it pause."""
@@ -88,11 +91,11 @@ def shiftable_orders(wishes: Sequence[Wish], cells: int) -> ShiftableOrders | No
     first_job = first_option = 0
     for wish in wishes:
         job, shapes, rows = wish.job, wish.shapes, len(wish.cells)
-        total_wh = max(job.total_wh - job.least_wh.sum(), 0.0) * wish.count
+        total_wh = max(job.total_wh - job.least_wh.sum(), 0.0) * wish.homes
         if job.runs_wh is not None and wish.open_runs is not None:
             mosts.append(total_wh * wish.open_runs.ravel())
         else:
-            mosts.append(np.tile(shapes @ (job.most_wh - job.least_wh) * wish.count, rows))
+            mosts.append(np.tile(shapes @ (job.most_wh - job.least_wh) * wish.homes, rows))
         option, slot = np.nonzero(shapes)
         column = first_option + len(shapes) * np.arange(rows)[:, np.newaxis] + option
         entries.append((np.tile(shapes[option, slot], rows), wish.cells[:, slot].ravel(), column.ravel()))

@@ -63,7 +63,7 @@ class Optimum:
         for plan in self._shifting.plans if self._shifting else []:
             rows = plan.appliance.rows
             value = np.full((1, len(cells)), float(model.state["comfort_price"][rows[0]]))
-            self._wishes.append(Wish(plan.job, cells[:, rows[:1]].T, value, count=len(rows)))
+            self._wishes.append(Wish(plan.job, cells[:, rows[:1]].T, value, homes=len(rows)))
             demand_wh[:, rows] += whole_wh(plan.job.least_wh)[:, np.newaxis]
         day = Forecast(demand_wh, model.today.essential_wh, model.renewable_wh)
         grid = np.stack([term[slots] for term in self._grid], axis=1)

@@ -87,8 +87,9 @@ class OwnMinds:
     def _most_cost(self, book: Book) -> Floats:
         """What each participant would pay, with fees, if all its bids were filled at their own prices."""
         model = self._model
-        price = model.policy.buying_prices(book.price[np.newaxis] + 0.0, slice(model.slot, model.slot + 1), book.owner)
-        return np.bincount(book.owner, price[0].clip(min=0) * book.wh * book.is_buy / 1000, len(model.state))
+        now = slice(model.slot, model.slot + 1)
+        price = model.policy.buying_prices(book.price[np.newaxis].astype(np.float64), now, book.owner)[0]
+        return np.asarray(np.bincount(book.owner, price.clip(min=0) * book.wh * book.is_buy / 1000, len(model.state)))
 
     def _keep_to_budgets(self, book: Book) -> None:
         """Cut the volume of bids that could cost more than is left of the budget, and than those they replace."""

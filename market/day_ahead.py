@@ -174,7 +174,7 @@ def clear_day(network: Network, book: LinkedBook) -> Schedule:
     welfare = maximise(orders.welfare, orders.constraints + wires.constraints)
 
     def table(values: Any, scale: float) -> Floats:
-        return np.asarray(values).reshape(slots, -1) * scale
+        return np.asarray(values * scale).reshape(slots, -1)
 
     prices, none = table(wires.balance.dual_value, MICRO), np.zeros((slots, 0))
     return Schedule(

@@ -56,7 +56,7 @@ class Laboratory:
         traders.assign(np.arange(size), make_strategy(StrategyChoice.model_validate(strategy), names, seed, "strategy"))
         for period in range(count):
             traders.first_quotes(
-                book, Terms(book.price, top * ~book.is_buy, 0, top, zero * np.nan, zero, zero, period, 0)
+                book, Terms(book.price, top * ~book.is_buy, 0, top, np.full(len(book), np.nan), zero, zero, period, 0)
             )
             traders.open_floor(book, places, zero, zero, zero + top)
             clearing = market.clear(book, Slot(period, traders))
