@@ -1,13 +1,12 @@
-"""Congested slots: the compiled welfare program against building the cvxpy problem afresh in each.
-
-Run it with `python benchmarks/congestion.py`. Times are CPU time, and both ways clear the same books in one run.
-"""
+"""Congested slots: the compiled welfare program against building the cvxpy problem afresh in each."""
 
 import time
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
+from benchmarks.rows import Row, at_least, figure, require
 from wattbazaar.market.book import GRID, Book, Clearing
 from wattbazaar.market.feeder import Feeder
 from wattbazaar.market.mechanisms.uniform import Uniform
@@ -15,7 +14,6 @@ from wattbazaar.market.network import Network
 from wattbazaar.market.program import solve_afresh
 
 PARTICIPANTS = 250
-TARGET_RATIO = 5
 
 
 def baran_wu_layout(voltages: bool) -> Network:
@@ -64,35 +62,18 @@ def _timed(market: Uniform, slots: list[Book]) -> tuple[float, list[Clearing]]:
     return min(seconds), cleared
 
 
-def measure(slots: int = 25) -> list[dict[str, Any]]:
+def measure(scratch: Path, quick: bool) -> Iterator[Row]:
     jobs = {
-        "33 buses, line ratings": baran_wu_layout(voltages=False),
-        "33 buses, losses and voltage limits": baran_wu_layout(voltages=True),
+        "33 buses with line ratings": baran_wu_layout(voltages=False),
+        "33 buses with losses and voltage limits": baran_wu_layout(voltages=True),
         "3 zones": village(),
     }
-    rows = []
     for job, network in jobs.items():
-        work, afresh = books(len(network.nodes), slots), Uniform(network)
+        work, afresh = books(len(network.nodes), 10 if quick else 100), Uniform(network)
         afresh.program.solve = solve_afresh  # type: ignore[method-assign]
         (ours, cleared), (theirs, expected) = _timed(Uniform(network), work), _timed(afresh, work)
-        if any(clearing.solver != "cvxpy" for clearing in cleared):
-            raise RuntimeError(f"{job}: a slot was not congested")
-        if any(np.abs(a.filled_wh - b.filled_wh).max() > 1 for a, b in zip(cleared, expected, strict=True)):
-            raise RuntimeError(f"{job}: the two ways cleared differently")
-        rows.append(
-            {
-                "job": f"Congested slot, {PARTICIPANTS} participants, {job}",
-                "seconds": ours,
-                "afresh_seconds": theirs,
-                "ratio": theirs / ours,
-                "target": f"{TARGET_RATIO} times faster than afresh",
-                "met": theirs / ours >= TARGET_RATIO,
-            }
-        )
-    return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        times = f"{1000 * row['seconds']:.2f} ms against {1000 * row['afresh_seconds']:.2f} ms"
-        print(f"{row['job']}: {times}, {row['ratio']:.1f} times faster" + ("" if row["met"] else " (MISS)"))
+        require(all(clearing.solver == "cvxpy" for clearing in cleared), f"{job}: a slot was not congested")
+        same = all(np.abs(a.filled_wh - b.filled_wh).max() <= 1 for a, b in zip(cleared, expected, strict=True))
+        require(same, f"{job}: the two ways cleared differently")
+        note = f"{figure(1000 * ours)} ms against {figure(1000 * theirs)}"
+        yield at_least(f"A congested slot of {PARTICIPANTS} on {job}, over cvxpy afresh", theirs / ours, 5, note)

@@ -1,24 +1,19 @@
 """How fast meter files are read, in CPU seconds, and how that grows with their size."""
 
 import datetime as dt
-import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.rows import Row, require, under
 from wattbazaar.scenarios.readers import read_energy
 from wattbazaar.scenarios.sources import Series
 from wattbazaar.scenarios.timeline import Timeline
-
-HOMES = 300
-MOST_SECONDS = 5.0
-MOST_GROWTH = 13.0
-"""For ten times the data."""
 
 _YEAR = Timeline(dt.date(2023, 1, 1), 365, 30)
 
@@ -50,25 +45,18 @@ def _seconds(folder: Path, layout: str, homes: int) -> float:
     start = time.process_time()
     readings = read_energy(Series(file=path, column="*", unit="kWh"), _YEAR, "benchmark")
     seconds = time.process_time() - start
-    if not np.isclose(readings.values.sum(), kwh * 1000):
-        raise AssertionError(f"{layout} was misread")
+    require(np.isclose(readings.values.sum(), kwh * 1000), f"{layout} was misread")
     path.unlink()
     return seconds
 
 
-def measure() -> list[dict[str, Any]]:
-    rows = []
-    with tempfile.TemporaryDirectory() as name:
-        _seconds(Path(name), "Parquet", 2)
-        for layout in ("column a home", "decimal commas", "long table", "row a day", "Parquet"):
-            small, large = (_seconds(Path(name), layout, homes) for homes in (HOMES // 10, HOMES))
-            job = f"read {HOMES} half-hourly homes for a year: {layout}"
-            rows.append({"job": job, "seconds": large, "target": MOST_SECONDS, "met": large < MOST_SECONDS})
-            growth, job = large / small, f"time for ten times the homes: {layout}"
-            rows.append({"job": job, "ratio": growth, "target": MOST_GROWTH, "met": growth < MOST_GROWTH})
-    return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)
+def measure(scratch: Path, quick: bool) -> Iterator[Row]:
+    homes = 30 if quick else 300
+    _seconds(scratch, "Parquet", 2)
+    layouts = ("column a home", "decimal commas", "long table", "row a day", "Parquet")
+    small, large = ({layout: _seconds(scratch, layout, count) for layout in layouts} for count in (homes // 10, homes))
+    slowest = max(layouts, key=lambda layout: large[layout])
+    job = f"Read a year of {homes} half-hourly meters, in the slowest of {len(layouts)} layouts"
+    yield under(job, large[slowest], 5, note=slowest)
+    growth = max(large[layout] / small[layout] for layout in layouts)
+    yield under(f"The same: time over that for {homes // 10}, at most", growth, 13, "times")

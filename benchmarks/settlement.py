@@ -1,12 +1,13 @@
 """What settlement costs: CPU time on the embedded chain, and gas in both modes."""
 
 import json
-import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import wattbazaar
+from benchmarks.rows import Row, at_least, figure, require, under
 from wattbazaar.api.settle import seal, settle_folder
 from wattbazaar.contracts.calls import Job, Period
 from wattbazaar.contracts.chain import EmbeddedChain
@@ -21,22 +22,19 @@ def _run(name: str, out: Path, days: int, overrides: dict[str, Any]) -> Any:
     return wattbazaar.run(name, out=out, days=days, overrides=overrides, baseline=False, report=False)
 
 
-def year(scratch: Path) -> list[dict[str, Any]]:
-    """A year of `quetta` in monthly periods. A small run comes first, so that no import is counted."""
+def year(scratch: Path, days: int) -> Iterator[Row]:
+    """`quetta` in monthly periods. A small run comes first, so that no import is counted."""
     _run("two-houses", scratch / "warm", 1, {})
-    folder = _run("quetta", scratch / "year", 365, {"settlement.chain": "off", "settlement.period": "month"}).folder
+    folder = _run("quetta", scratch / "year", days, {"settlement.chain": "off", "settlement.period": "month"}).folder
     began = time.process_time()
     seal(folder)
     sealed = time.process_time()
     settle_folder(folder, chain="embedded")
     chain, both = time.process_time() - sealed, time.process_time() - began
-    return [
-        {"job": "a year of quetta: the embedded chain", "seconds": chain, "target": 3, "met": chain <= 3},
-        {"job": "a year of quetta: hashing and the chain", "seconds": both, "target": 3, "met": both <= 3},
-    ]
+    yield under(f"Hash and settle {days} days of `quetta`", both, 3, note=f"{figure(chain)} s of it on the chain")
 
 
-def many_accounts(scratch: Path, count: int = 10_000) -> list[dict[str, Any]]:
+def many_accounts(scratch: Path, count: int) -> Iterator[Row]:
     """One period in which half the accounts pay the other half."""
     bills = [(-1) ** row * (7_654_321 + row // 2) for row in range(count)]
     job = Job(
@@ -45,19 +43,16 @@ def many_accounts(scratch: Path, count: int = 10_000) -> list[dict[str, Any]]:
     settler = Settler(job, TEST_KEY, Journal(scratch / "many.jsonl"))
     settler.connect(EmbeddedChain())
     settler.settle(top_up=False, progress=lambda periods: None)
-    right = not settler.strays()
+    require(not settler.strays(), "a balance on the chain is wrong")
     gas = [(entry.transaction.call.function, entry.receipt.gas_used) for entry in settler.journal.entries]
-    most, label = max(used for _, used in gas), f"{count:,} accounts"
+    most, label = max(used for _, used in gas), f"Settle {count:,} accounts"
     joining = sum(used for function, used in gas if function == "register")
     paying = sum(used for function, used in gas if function not in SETTING_UP)
-    return [
-        {"job": f"{label}: largest transaction", "gas": most, "target": 16_700_000, "met": right and most < 16_700_000},
-        _figure(f"{label}: registering one", joining / count),
-        _figure(f"{label}: settling one for a period", paying / count),
-    ]
+    yield under(f"{label}: the largest transaction", most, 16_700_000, "gas")
+    yield Row("The same: an account", f"{figure(joining / count)} gas to register, {figure(paying / count)} a period")
 
 
-def both_modes(scratch: Path) -> list[dict[str, Any]]:
+def both_modes(scratch: Path) -> Iterator[Row]:
     """October in `two-houses` with three neighbours instead of one, as one period."""
     settling, in_all, trades, accounts = {}, {}, 0, 0
     for mode in ("trade", "period"):
@@ -67,26 +62,15 @@ def both_modes(scratch: Path) -> list[dict[str, Any]]:
         settling[mode] = sum(line["gas_used"] for line in lines if line["function"] not in SETTING_UP)
         in_all[mode] = run.summary["settlement"]["gas_used"]
         trades, accounts = max(trades, run.summary["settlement"]["trades"]), len(run.bills)
-    label = f"a month of {accounts} accounts and {trades:,} trades"
-    ratios = {"setting up aside": settling, "with setting up": in_all}
-    return [
-        *(_figure(f"{label}: {mode} mode, an account", gas / accounts) for mode, gas in settling.items()),
-        *(_figure(f"{label}: {mode} mode, a trade", gas / trades) for mode, gas in settling.items()),
-        *(
-            {"job": f"{label}: trade mode over period mode, {name}", "ratio": ratio, "target": 100, "met": ratio >= 100}
-            for name, ratio in ((name, gas["trade"] / gas["period"]) for name, gas in ratios.items())
-        ),
-    ]
+    job = f"Gas for a month of {accounts} accounts and {trades:,} trades, trade mode over period mode"
+    for name, gas in {f"{job}, setting up aside": settling, "The same, with setting up": in_all}.items():
+        yield at_least(
+            name, gas["trade"] / gas["period"], 100, f"{figure(gas['trade'])} against {figure(gas['period'])}"
+        )
 
 
-def _figure(job: str, gas: float) -> dict[str, Any]:
-    return {"job": job, "gas": round(gas), "target": None, "met": True}
-
-
-def measure() -> list[dict[str, Any]]:
-    with tempfile.TemporaryDirectory() as scratch:
-        return [row for job in (year, many_accounts, both_modes) for row in job(Path(scratch))]
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
+def measure(scratch: Path, quick: bool) -> Iterator[Row]:
+    yield from year(scratch, 30 if quick else 365)
+    yield from many_accounts(scratch, 500 if quick else 10_000)
+    if not quick:
+        yield from both_modes(scratch)

@@ -1,19 +1,12 @@
 """Each Loralai case, planned in under 20 seconds."""
 
-import time
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
 
-from wattbazaar.api.plan import plan
+from benchmarks.rows import Row, under
+from benchmarks.studies.timing import planned
 
-TARGET_SECONDS = 20.0
 
-
-def measure() -> list[dict[str, Any]]:
-    rows = []
-    for name in (f"loralai-{case}" for case in range(1, 6)):
-        began = time.process_time()
-        plan(name)
-        seconds = time.process_time() - began
-        target = f"under {TARGET_SECONDS:g} s"
-        rows.append({"job": f"plan {name}", "seconds": seconds, "target": target, "met": seconds < TARGET_SECONDS})
-    return rows
+def measure(scratch: Path, quick: bool) -> Iterator[Row]:
+    for case in (3,) if quick else range(1, 6):
+        yield under(f"Plan `loralai-{case}`", planned(f"loralai-{case}")[0], 20)
