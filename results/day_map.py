@@ -18,6 +18,12 @@ from wattbazaar.results.run_folder import RunResult
 
 _MOST_GROUPS = 9
 _MOST_LAID_OUT = 300
+_REPORT_LIMITS = {"zones": 150, "trucks": 50, "rows": 500_000}
+"""Beyond these, a map would swell a report, or the memory that writing it takes."""
+_FLOWS = (
+    "demand_wh", "unserved_wh", "essential_unserved_wh", "generation_wh", "curtailed_wh", "stored_wh", "bought_wh",
+    "sold_wh",
+)  # fmt: skip
 _KINDS = {"household": "households", "prosumer": "prosumers", "operator": "operators"}
 
 Json = dict[str, Any]
@@ -40,16 +46,16 @@ class _Day:
         self.times = times.iloc[self.slots]
         self.kw = 60 / run.summary["step_minutes"] / 1000
         """Of 1 Wh in a slot."""
-        self.flows, self.people = self.table("flows"), run.participants
+        self.flows, self.people = self.table("flows", *_FLOWS), run.participants
         groups = [group for key in ("prosumers", "operators", "trucks") for group in run.scenario.get(key, [])]
         sizes = {group["name"]: group["battery"]["kwh"] for group in groups if "battery" in group}
         self.capacity_kwh = self.people["group"].map(sizes).astype(float).fillna(0).to_numpy()
         self.prices = run.prices["price"].to_numpy(dtype=float).reshape(len(times), -1)[self.slots]
         self.zones: list[str] = run.prices["zone"][: self.prices.shape[1]].tolist()
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, *columns: str) -> pd.DataFrame:
         within = [("time", ">=", self.times.iloc[0]), ("time", "<=", self.times.iloc[-1])]
-        return pd.read_parquet(self.run.folder / f"{name}.parquet", filters=within)
+        return pd.read_parquet(self.run.folder / f"{name}.parquet", columns=list(columns), filters=within)
 
     def wide(self, column: str, table: pd.DataFrame | None = None) -> np.ndarray:
         return np.asarray((self.flows if table is None else table)[column]).reshape(len(self.slots), -1)
@@ -91,7 +97,7 @@ def _by_zone(day: _Day) -> tuple[list[Json], list[Json]]:
     places = [_place(day, name, settled & (zone_of == name), place) for name, place in node.items()]
     links = [{"ends": [node[road["from"]], node[road["to"]]], "kw": None} for road in scenario.get("roads", [])]
     if lines := scenario.get("lines"):
-        flows = day.wide("flow_wh", day.table("lines")) * day.kw
+        flows = day.wide("flow_wh", day.table("lines", "flow_wh")) * day.kw
         links += [
             {"ends": [node[line["from"]], node[line["to"]]], "kw": _listed(kw), "limit": line.get("limit_kw")}
             for line, kw in zip(lines, flows.T, strict=True)
@@ -201,3 +207,19 @@ def day_data(run: RunResult, number: int) -> Json:
 def section(run: RunResult, day: int) -> Section:
     data = day_data(run, day)
     return Section(f"The map of {dates(run)[day]}", [Markup(render("day_map.html", day=data))])
+
+
+def sections(run: RunResult) -> list[Section]:
+    """For the report: the day with most unserved energy after the first, from which trucks and batteries learn."""
+    sizes = {
+        "zones": len(run.scenario["zones"]),
+        "trucks": (run.participants["kind"] == "truck").sum(),
+        "rows": len(run.participants) * 1440 // run.summary["step_minutes"],
+    }
+    if any(sizes[key] > most for key, most in _REPORT_LIMITS.items()):
+        return []
+    unserved = run.community.groupby(run.community["time"].dt.date)["unserved_wh"].sum().to_numpy()
+    day = int(unserved[1:].argmax()) + 1 if len(unserved) > 1 else 0
+    why = ", when most energy went unserved, leaving aside the first day" * bool(day and unserved[day])
+    words = f"This is {dates(run)[day]}{why}. The web app plays any day, and shows each slot's supply and demand."
+    return [Section("A day on the map", [words, *section(run, day).blocks])]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wattbazaar.results import against_plan, benchmark, explorer, feeder_check, run_charts
+from wattbazaar.results import against_plan, benchmark, day_map, explorer, feeder_check, run_charts
 from wattbazaar.results.findings import NOTICEABLE, comparison, counted, gains, opening, subtitle
 from wattbazaar.results.metrics import HOMES
 from wattbazaar.results.page import Block, Section, number, write_page
@@ -168,6 +168,7 @@ def _all_figures(run: RunResult) -> list[Section]:
 
 _PARTS: list[Callable[[RunResult], list[Section]]] = [
     against_plan.sections,
+    day_map.sections,
     _prices,
     _energy,
     _unserved,

@@ -1,6 +1,7 @@
 """The schema from which the page draws a form, and the field that an error is about."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
@@ -11,6 +12,10 @@ from wattbazaar.scenarios.schema.strategy import STRATEGIES
 from wattbazaar.scenarios.sections import Section
 
 _NEEDS_CODE = {"Market": ("parameters",), "StrategyChoice": ("parameters",), "Network": ("file",)}
+_REGISTRIES: dict[str, tuple[str, Mapping[str, Any]]] = {
+    "Market": ("mechanism", MECHANISMS),
+    "StrategyChoice": ("name", STRATEGIES),
+}
 _CHOICES = {
     ("Market", "mechanism"): (MECHANISMS, "The rule that clears each slot. None is the no-trade baseline."),
     ("StrategyChoice", "name"): (STRATEGIES, "How limit prices become quotes."),
@@ -23,6 +28,7 @@ def form_schema(model: type[Section]) -> dict[str, Any]:
     """The JSON Schema, without what a draft may not use, and with a list of choices where it names a built-in.
 
     A table marked `always` applies even if it is not written, and one marked `bare` may be given as that key alone.
+    A key marked `under` has effect only under some values of another, which is marked `decides`.
     """
     schema = schema_data(model)
     for name, table in schema["$defs"].items():
@@ -36,14 +42,23 @@ def form_schema(model: type[Section]) -> dict[str, Any]:
         if "strategy" in keys:
             keys["strategy"] = {"$ref": "#/$defs/StrategyChoice", "description": "How bids are made.", "bare": "name"}
             keys["strategy"]["always"] = name == "Market"
+        if name in _REGISTRIES:
+            _note_dependence(keys, *_REGISTRIES[name])
     for key, field in model.model_fields.items():
         schema["properties"][field.alias or key]["always"] = field.default_factory is not None
     return schema | {"timezones": sorted(available_timezones())}
 
 
+def _note_dependence(keys: dict[str, Any], chooser: str, registry: Mapping[str, Any]) -> None:
+    keys[chooser]["decides"] = True
+    for key in keys:
+        if users := [name for name, entry in registry.items() if key in entry.keys]:
+            keys[key]["under"] = [chooser, users]
+
+
 def locate(message: str, data: dict[str, Any]) -> dict[str, Any]:
     """An error's `message`, the `path` in `data` of the dotted key that it begins with, and the `rest` of it."""
-    message = re.sub(r"\[\[(\w+)\]\]", r"\1", message.removeprefix("draft: "))
+    message = re.sub(r"\[+([a-z_]+)\]+", r"\1", message.removeprefix("draft: "))
     path: list[str | int] = []
     node, rest = data, message
     while step := _step(node, rest, inside=bool(path)):

@@ -1,5 +1,5 @@
 // Draws and plays the day that `view` carries as JSON. It fires "slot" when it comes to rest, and "zone" on a click.
-function wireDayMap(view, start) {
+function wireDayMap(view) {
   const one = (selector) => view.querySelector(selector);
   const day = JSON.parse(one("script[type='application/json']").textContent), { places, links, trucks } = day;
   const svg = one("svg"), slider = one("input"), button = one(".play");
@@ -178,6 +178,7 @@ function wireDayMap(view, start) {
   }
 
   function draw() {
+    if (!svg.clientWidth) return;
     const wide = (drawnWidth = svg.clientWidth) >= 700, cards = places.length <= (wide ? 11 : 4);
     const zoom = drawnWidth >= 900 && places.length <= 4 ? 1.25 : 1, width = drawnWidth / zoom;
     for (const place of places) place.size = cards ? cardSize(place) : places.length > 60 ? [14, 14] : [34, 40];
@@ -247,16 +248,18 @@ function wireDayMap(view, start) {
   slider.onchange = rest;
   // It opens on the slot with most homes short or, with none, on the busiest.
   const interest = day.times.map((_, slot) => 1e9 * (2 * total("dark", slot) + total("dim", slot)) + total("used", slot));
-  slider.value = start ?? interest.indexOf(Math.max(...interest));
+  slider.value = interest.indexOf(Math.max(...interest));
   const [low, high] = view.querySelectorAll(".prices span");
   [low.textContent, high.textContent] = [figure(cheapest), `${figure(dearest)} ${day.currency}/kWh`];
   one(".prices").hidden = !(dearest > cheapest);
   draw();
-  new ResizeObserver(() => svg.clientWidth && svg.clientWidth !== drawnWidth && draw()).observe(svg);
+  paint();
+  new ResizeObserver(() => svg.clientWidth !== drawnWidth && draw()).observe(svg);
   return {
     zones: places.filter((place) => place.kind === "zone").map((place) => place.name),
     firstSlot: day.first_slot,
     slot: () => +slider.value,
+    moveTo: (slot) => { slider.value = slot; paint(); },
     choose: (zone) => { chosen = zone; draw(); },
   };
 }

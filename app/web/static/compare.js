@@ -8,8 +8,9 @@ export async function compare(...named) {
     const advice = ["Comparing takes two runs. ", h("a", { href: link() }, "Run a scenario"), ", then choose “Change and run again”."];
     return [heading("Compare two runs"), h("section", {}, h("p", {}, advice))];
   }
-  // Given one run or none, it is set against the latest other run, which comes first as the thing that was changed.
-  const second = named.at(-1) ?? names[0], pair = [named.length > 1 ? named[0] : names.find((name) => name !== second), second];
+  // A run is by default set against the latest other one of the same scenario, as quetta is for quetta-2.
+  const second = named.at(-1) ?? names[0], others = names.filter((name) => name !== second), stem = (name) => name.replace(/-\d+$/, "");
+  const pair = [named.length > 1 ? named[0] : others.find((name) => stem(name) === stem(second)) ?? others[0], second];
   const chooser = (place, label) =>
     h("label", {}, label, select(names.map((name) => [name, name]), pair[place], (name) => go("compare", ...pair.with(place, name))));
   const body = h("div");

@@ -24,7 +24,8 @@ export async function day(name, { days }, date) {
     const latest = await load(picture, "Drawing the day…", async () => sections((await get(["runs", name, "days", next])).html));
     const view = latest && picture.querySelector(".day-map");
     if (!view) return;
-    map = wireDayMap(view, map?.slot());
+    if (map) view.map.moveTo(map.slot());
+    map = view.map;
     choose(zone);
   }
 

@@ -93,6 +93,7 @@ export async function sections(html) {
     await (plotly ??= new Promise((onload, onerror) => document.head.append(h("script", { src: "/shared/plotly.js", onload, onerror }))));
   }
   node.querySelectorAll(".front").forEach((view) => wireFront(view));
+  node.querySelectorAll(".day-map").forEach((view) => (view.map = wireDayMap(view)));
   node.querySelectorAll(".gas").forEach((view) => wireGas(view));
   return node;
 }

@@ -73,6 +73,9 @@ export class Form {
   reshape(path, value) {
     this.set(path, value);
     this.draw();
+    // Drawing took away the element that had the focus.
+    const place = [...this.node.querySelectorAll("[data-path]")].find((node) => node.dataset.path === id(path));
+    place?.querySelector(".control > *")?.focus({ preventScroll: true });
   }
 
   // The branches of a key's type, with references followed.
@@ -113,7 +116,8 @@ export class Form {
       const node = Object.hasOwn(known, key) ? known[key] : {}, at = [...path, key], required = schema.required?.includes(key);
       if (node.bare && typeof value[key] === "string") this.set(at, { [node.bare]: value[key] });
       const given = this.get(at) !== undefined && id(value[key]) !== id(node.default), ways = this.waysOf(node), way = this.wayOf(ways, at);
-      if (way === "plain") (few || given || required || ALWAYS_SHOWN.has(key) ? plain : more).push([node, at, ways, required]);
+      if (node.under && !given && !node.under[1].includes(value[node.under[0]] ?? known[node.under[0]].default)) continue;
+      if (way === "plain") (few || given || required || node.under || ALWAYS_SHOWN.has(key) ? plain : more).push([node, at, ways, required]);
       else if (given || required || this.ways.has(id(at)) || this.standsAlways(node, at, way)) blocks.push(this.block(node, at, ways, way, required));
       else absent.push(this.offer(node, at, ways, way));
     }
@@ -249,6 +253,7 @@ export class Form {
     if (item?.type === "string") return names?.length <= MOST_TICKS ? someOf(names, ...state, String) : typed(CODECS.texts, ...state);
     if (array) return typed(numeric(item) ? (first === array ? CODECS.numbers : CODECS.figures) : CODECS.anything, ...state);
     if (branches.length > 1) return typed(branches.some(numeric) ? CODECS.number : CODECS.text, ...state);
+    if (node.decides) return oneOf(first.enum, value, node.default, (given) => this.reshape(path, given));
     if (first.enum || first.type === "boolean") return oneOf(first.enum ?? [true, false], ...state);
     if (first.format === "path") {
       return [oneOf(this.options.files, ...state, String), uploadButton("Upload", this.options, (file) => this.reshape(path, file))];
