@@ -13,6 +13,7 @@ from wattbazaar.market.book import MICRO
 from wattbazaar.market.flows import FLOW_COLUMNS, DayRecord, PeriodBills
 from wattbazaar.market.pooling import pooled_pairs
 from wattbazaar.results.files import write_csv
+from wattbazaar.results.money import as_text
 from wattbazaar.results.tables import TableStream
 from wattbazaar.results.tally import Tally
 from wattbazaar.scenarios.roster import Roster
@@ -22,17 +23,11 @@ _KINDS = ("household", "prosumer", "operator", "truck", "grid")
 _PRICES_A_WRITE = 50_000
 
 
-def decimal(millionths: int) -> str:
-    """An exact amount with six decimals."""
-    whole, part = divmod(abs(millionths), MICRO)
-    return f"{'-' * (millionths < 0)}{whole}.{part:06d}"
-
-
 def write_totals(tally: Tally, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Write the small tables, and return them: by participant, by slot, and the bills."""
     folder.mkdir(exist_ok=True)
     bills, participants, community = tally.bills(), tally.participants(), tally.community()
-    exact = {column: [decimal(amount) for amount in bills[column].tolist()] for column in bills.columns[2:]}
+    exact = {column: [as_text(amount) for amount in bills[column].tolist()] for column in bills.columns[2:]}
     write_csv(pd.DataFrame({column: bills[column] for column in bills.columns[:2]} | exact), folder / "bills.csv")
     write_csv(participants, folder / "participants.csv")
     community.to_parquet(folder / "community.parquet", index=False)

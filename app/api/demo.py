@@ -11,12 +11,12 @@ from pathlib import Path
 from wattbazaar.agents.model import MarketModel
 from wattbazaar.api.run import run
 from wattbazaar.api.settlement import audit, record
-from wattbazaar.api.settlement.money import as_text, from_text
 from wattbazaar.api.statement import statement
 from wattbazaar.api.verify import verify
 from wattbazaar.contracts import journal
 from wattbazaar.contracts.abi import Call
 from wattbazaar.market.book import MICRO, Book, Clearing
+from wattbazaar.results.money import as_text, from_text
 from wattbazaar.scenarios.errors import CheckError
 from wattbazaar.scenarios.loading import scenario_document
 
@@ -76,7 +76,8 @@ def _market(model: MarketModel) -> Iterator[Scene]:
         f"price it accepts. Here are those for {now:%H:%M} on {now.day} {now:%B}.",
         ("who", "wants to", "kWh", "limit, USD/kWh"),
         [(name, side, _kwh(wh), f"{limit / MICRO:.4f}") for (name, side, limit), wh in best_first],
-        "A house values its essential load above its comforts, and its battery's energy by what it will save later.",
+        f"A house values its essential load above its comforts. {_SELLER} values stored energy by what it will save "
+        "later: below that it would buy, above that it sells, and what its own load needs it would sell only dearly.",
         numeric=(2, 3),
     )
     yield Scene(

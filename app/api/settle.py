@@ -13,7 +13,6 @@ from wattbazaar.api.outputs import Folder
 from wattbazaar.api.settlement import audit, record
 from wattbazaar.api.settlement.adjustments import read_adjustments
 from wattbazaar.api.settlement.matches import read_matches
-from wattbazaar.api.settlement.money import as_text, from_setting
 from wattbazaar.api.settlement.statements import Heading, Statements, Tables
 from wattbazaar.contracts.calls import Job, Match, Period
 from wattbazaar.contracts.chain import EmbeddedChain
@@ -22,6 +21,7 @@ from wattbazaar.contracts.journal import Journal
 from wattbazaar.contracts.keys import operator_key
 from wattbazaar.contracts.settler import Settler
 from wattbazaar.results.files import read_csv, write_csv, write_json
+from wattbazaar.results.money import as_text, from_setting
 from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning
 from wattbazaar.scenarios.progress import Progress, silent
 from wattbazaar.scenarios.schema.settlement import HIDDEN, Settlement, chain_fault, without_secrets

@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from wattbazaar.api.settlement.money import as_text, from_text
 from wattbazaar.api.settlement.statements import Heading
 from wattbazaar.contracts.calls import LINES_A_CALL
+from wattbazaar.results.money import as_text, from_text
 from wattbazaar.scenarios.errors import InputError, suggestion
 from wattbazaar.scenarios.readers import read_table
 

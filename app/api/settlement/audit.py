@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.api.settlement import record
-from wattbazaar.api.settlement.money import as_text, from_text
 from wattbazaar.api.settlement.statements import FILE, PARTS, Heading, Ledger, Statements, Tables, period_name, reading
 from wattbazaar.contracts import journal
 from wattbazaar.contracts.chain import EmbeddedChain
 from wattbazaar.contracts.history import History
 from wattbazaar.contracts.replay import ReplayError, replay
 from wattbazaar.results.files import read_csv
+from wattbazaar.results.money import as_text, from_text
 from wattbazaar.scenarios.errors import CheckError, InputError
 from wattbazaar.scenarios.progress import Progress
 

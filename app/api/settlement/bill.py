@@ -15,11 +15,11 @@ import pyarrow.parquet as pq
 
 from wattbazaar.api.settlement import rows
 from wattbazaar.api.settlement.audit import Replayed
-from wattbazaar.api.settlement.money import as_text, from_text
 from wattbazaar.api.settlement.statements import Heading, Ledger, Statements, items_digest, period_name, reading
 from wattbazaar.contracts.history import History
 from wattbazaar.contracts.merkle import account_id
 from wattbazaar.results.files import read_json
+from wattbazaar.results.money import as_text, from_text
 from wattbazaar.scenarios.errors import CheckError, InputError
 
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)

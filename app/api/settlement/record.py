@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from wattbazaar.api.settlement.money import as_text
 from wattbazaar.api.settlement.statements import Heading
 from wattbazaar.contracts.history import History
 from wattbazaar.contracts.journal import Entry
 from wattbazaar.results.files import read_json
+from wattbazaar.results.money import as_text
 from wattbazaar.scenarios.documents import Document
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.schema.settlement import Settlement
