@@ -15,25 +15,19 @@ load = { kw = 1, daily_variation = 0.2 }
 """
 
 MINDS = """
-import os
+import os, signal
 import wattbazaar
-
-def vat(agent):
-    return getattr(agent.model.scenario.policy.vat, "rate", 0)
 
 class Fussy(wattbazaar.Household):
     def step(self):
-        print("a line that must not get into the workers' answers")
-        if vat(self) == 0.3:
+        vat, once = self.model.scenario.policy.vat.rate, os.environ.get("KILL_ONCE", "")
+        if vat == 0.3:
+            print("a line that must not get into a worker's answer")
             raise ValueError("too much tax")
-
-class Fatal(wattbazaar.Household):
-    def step(self):
-        once = os.environ["DIES_ONCE"]
-        if vat(self) == 0.2 and os.path.exists(once):
+        if vat == 0.1 and self.model.scenario.seed == 7 and os.path.exists(once):
             os.remove(once)
-            os._exit(1)
-        if vat(self) == 0.3:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if vat == 0.9:
             os._exit(1)
 """
 

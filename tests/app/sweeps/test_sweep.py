@@ -161,7 +161,7 @@ def test_failed_runs_are_recorded_and_the_rest_go_on(command, street, cli):
     done = command("--set households.home.agent=minds.py:Fussy --vary policy.vat=0.3,0,0.1 --out some")
     table = pd.read_csv("some/results.csv")
     assert (done.code, table["status"].tolist()) == (1, ["failed", "ok", "ok"])
-    assert table["error"][0] == "minds.py: line 12: ValueError: too much tax"
+    assert table["error"][0] == "minds.py: line 10: ValueError: too much tax"
     assert "changes are against policy.vat=0" in done.out
 
     clash = sweep(street, {"policy.price_cap": [0.3, 0.1], "policy.price_floor": [0, 0.15]})

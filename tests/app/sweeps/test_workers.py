@@ -1,5 +1,4 @@
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -56,38 +55,38 @@ def test_a_scheduler_that_does_not_answer_is_named(cli, street, monkeypatch, tmp
 
 
 @pytest.mark.slow
-def test_results_are_the_same_with_one_worker_two_and_a_cluster_that_loses_one(street, tmp_path, untimed):
-    from distributed import Client, LocalCluster
+def test_results_are_the_same_with_one_worker_two_and_a_cluster_though_a_worker_is_killed(
+    street, tmp_path, untimed, monkeypatch
+):
+    from distributed import LocalCluster
 
-    meter = tmp_path / "load.csv"
+    meter, once = tmp_path / "load.csv", tmp_path / "once"
     meter.write_text("time,kw\n" + "".join(f"2024-01-01 {hour:02}:00,{hour / 10}\n" for hour in range(24)))
     with street.open("a") as file:
         file.write('[[households]]\nname = "own"\nagent = "minds.py:Fussy"\nload = { file = "load.csv", unit = "kW" }')
+    # While this file exists, the worker that reaches the middle of the sweep removes it and is killed.
+    monkeypatch.setenv("KILL_ONCE", str(once))
 
     def sweep(name, **options):
         vary = {"policy.vat": [0, 0.1, 0.3]}
-        return wattbazaar.sweep(street, vary, seeds=8, out=tmp_path / name, report=False, **options)
+        return wattbazaar.sweep(street, vary, seeds=5, out=tmp_path / name, report=False, **options)
 
-    assert sweep("one", workers=1).results["status"].value_counts().to_dict() == {"ok": 16, "failed": 8}
+    def remove_inputs(stage, done, total):
+        if stage == "Running" and done == 0:
+            meter.unlink()
+            (tmp_path / "minds.py").unlink()
+
+    assert sweep("one", workers=1).results["status"].value_counts().to_dict() == {"ok": 10, "failed": 5}
+    once.touch()
     sweep("two", workers=2)
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path / "dask", **LOOPBACK)
-    with cluster, Client(cluster, set_as_default=False) as watcher:
-        pids, killed = watcher.run(os.getpid), []
-
-        def disturb(stage, done, total):
-            if stage == "Running" and done == 0:
-                # From here on, the workers have only what was sent to them.
-                meter.unlink()
-                (tmp_path / "minds.py").unlink()
-            busy = [worker for worker, tasks in watcher.processing().items() if tasks]
-            if stage == "Running" and done >= 2 and busy and not killed:
-                killed.append(done)
-                os.kill(pids[busy[0]], signal.SIGKILL)
-
-        sweep("dask", scheduler=cluster.scheduler_address, workers=4, progress=disturb)
-        assert killed
+    assert not once.exists()
+    once.touch()
+    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=tmp_path / "dask", **LOOPBACK) as cluster:
+        sweep("cluster", scheduler=cluster.scheduler_address, progress=remove_inputs)
         assert not [name for name in cluster.scheduler.worker_plugins if name.startswith("wattbazaar")]
-    assert untimed(tmp_path / "one") == untimed(tmp_path / "two") == untimed(tmp_path / "dask")
+    assert not once.exists()
+    assert not meter.exists()
+    assert untimed(tmp_path / "one") == untimed(tmp_path / "two") == untimed(tmp_path / "cluster")
 
 
 @pytest.mark.slow
@@ -110,11 +109,8 @@ def test_a_lost_scheduler_stops_the_sweep_with_its_runs_kept_and_its_client_clos
 
 
 @pytest.mark.slow
-def test_a_run_whose_worker_dies_is_tried_again_and_then_recorded(street, tmp_path, monkeypatch):
-    monkeypatch.setenv("DIES_ONCE", str(tmp_path / "once"))
-    (tmp_path / "once").touch()
-    overrides = {"households.home.agent": "minds.py:Fatal"}
-    result = wattbazaar.sweep(street, {"policy.vat": [0.2, 0.3]}, overrides=overrides, workers=2, report=False)
-    assert result.results["status"].tolist() == ["ok", "failed"]
+def test_a_run_that_always_ends_its_worker_is_recorded(street):
+    overrides = {"households.home.agent": "minds.py:Fussy"}
+    result = wattbazaar.sweep(street, {"policy.vat": [0.9, 0]}, overrides=overrides, workers=2, report=False)
+    assert result.results["status"].tolist() == ["failed", "ok"]
     assert "worker process died" in result.failures["error"].item()
-    assert not (tmp_path / "once").exists()
