@@ -29,13 +29,13 @@ class Budgeting(Rule):
 
     def end_day(self) -> None:
         model, rows = self._model, self._rows
-        flows, homes = model.record.flows[:, rows], model.state[rows]
+        flows, homes = model.record.flows.take(rows, axis=1), model.state.take(rows)
         bought_wh, short_wh = flows["bought_wh"], flows["essential_unserved_wh"]
-        needed_wh = np.minimum(model.today.essential_wh[:, rows], bought_wh + short_wh)
+        needed_wh = np.minimum(model.today.essential_wh.take(rows, axis=1), bought_wh + short_wh)
         # Where it bought nothing, it goes by its zone's price or, with none, its mean for the day. What it paid beside
         # the market is spread over the day.
         day_wh, paid = np.maximum(bought_wh.sum(axis=0), 1), flows["payment"].sum(axis=0)
-        posted = model.record.prices[:, homes["node"]] / 1000
+        posted = (model.record.prices / 1000).take(homes["node"], axis=1)
         posted = np.where(np.isnan(posted), paid / day_wh, posted)
         per_wh = np.divide(flows["payment"], bought_wh, out=posted, where=bought_wh > 0)
         per_wh += (homes["spent_today"] - paid) / day_wh

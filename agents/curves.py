@@ -12,6 +12,7 @@ from wattbazaar.agents.state import Rows
 from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.assets.compiling import compiled, inlined
 from wattbazaar.market.book import GRID
+from wattbazaar.market.rounding import blank
 
 FIRM, STORAGE = 0, 1
 """The two layers of the record: loads, generators and the grid; and stationary batteries. Trucks are in neither."""
@@ -40,9 +41,8 @@ def level_of(levels: Floats, price: float) -> int:
 def _record(
     state: Rows, is_truck: Flags, steps: Rows, first_step: Ints, grid: Ints, levels: Floats, drops: Floats
 ) -> None:
-    drops[:] = 0.0
     # Neighbours mostly share their prices, so the last level found for each use saves most of the logarithms.
-    last_price, last_level = np.zeros(ESSENTIAL + 1, dtype=np.int64), np.zeros(ESSENTIAL + 1, dtype=np.int64)
+    last_price, last_level = blank(ESSENTIAL + 1), blank(ESSENTIAL + 1)
     for row in range(len(state)):
         node = state[row]["node"]
         if state[row]["role"] == GRID:
@@ -69,6 +69,7 @@ class Curves:
         self._drops = np.zeros((slots_a_day, 2, nodes, len(levels) + 1))
 
     def record(self, slot_of_day: int, state: Rows, steps: Rows, first_step: Ints, grid: Ints) -> None:
+        self._drops[slot_of_day] = 0.0
         _record(state, self._is_truck, steps, first_step, grid, self.levels, self._drops[slot_of_day])
 
     def excess_wh(self, with_storage: bool) -> Floats:

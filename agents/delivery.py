@@ -20,6 +20,7 @@ from wattbazaar.assets import battery
 from wattbazaar.assets.arrays import Flags, Ints
 from wattbazaar.assets.compiling import compiled, inlined
 from wattbazaar.market.book import GRID, MICRO
+from wattbazaar.market.rounding import blank
 
 _next_stored = inlined(battery.next_stored)
 
@@ -99,7 +100,7 @@ def deliver(
 
     Returns the row of a participant whose trades it cannot honour or whose energy does not balance, or -1.
     """
-    passed = np.zeros(OTHER, dtype=np.int64)
+    passed = blank(OTHER)
     for row in range(len(state)):
         me, flow, cost = state[row], flows[row], costs[row]
         net_wh = flow["bought_wh"] - flow["sold_wh"]

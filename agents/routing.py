@@ -23,10 +23,9 @@ _KEPT_A_DAY = 0.98
 
 @compiled
 def _schedule(volumes_wh: Floats, prices: Floats, most_wh: float, knots: Floats) -> int:
-    """Sum a curve, best price first, into `knots` of (Wh, money, marginal price). Returns their number."""
+    """Sum a curve, best price first, into zeroed `knots` of (Wh, money, marginal price). Returns their number."""
     total_wh = min(volumes_wh[-1], most_wh)
     count, wh, money = 1, 0.0, 0.0
-    knots[0] = 0.0
     for level in range(len(prices)):
         upto_wh = min(volumes_wh[level], total_wh)
         while wh < upto_wh:
@@ -88,14 +87,18 @@ def plan(plant: Any, knots: Floats, counts: Ints, trip_slots: Ints, trip_cost: F
     """
     slots, (stops, points) = len(counts), last.shape
     patience = _KEPT_A_DAY ** (1 / slots)
-    values = np.zeros((2, 2 * slots + 1, stops, points))
-    values[1, -1] = last
+    values, after = np.zeros((2, 2 * slots + 1, stops, points)), np.empty(points)
+    for stop in range(stops):
+        for point in range(points):
+            values[1, -1, stop, point] = last[stop, point]
     for slot in range(2 * slots - 1, -1, -1):
         for stop in range(stops):
-            after = values[1, slot + 1, stop] * patience
+            for point in range(points):
+                after[point] = values[1, slot + 1, stop, point] * patience
             here, count = knots[slot % slots, stop], counts[slot % slots, stop]
             for point in range(points):
-                values[:, slot, stop, point] = _best_trade(plant, here, count, point / (points - 1), after)[0]
+                staying = _best_trade(plant, here, count, point / (points - 1), after)[0]
+                values[0, slot, stop, point] = values[1, slot, stop, point] = staying
             for other in range(stops):
                 trip = trip_slots[stop, other]
                 if trip > 0 and slot + trip <= 2 * slots:
@@ -112,10 +115,13 @@ def envelope(values: Floats) -> Floats:
     hull = values.copy()
     corner = 0
     while corner < len(values) - 1:
-        slopes = (values[corner + 1 :] - values[corner]) / np.arange(1, len(values) - corner)
-        reach = int(slopes.argmax()) + 1
+        reach, steepest = 1, -np.inf
+        for point in range(1, len(values) - corner):
+            slope = (values[corner + point] - values[corner]) / point
+            if slope > steepest:
+                reach, steepest = point, slope
         for point in range(1, reach):
-            hull[corner + point] = values[corner] + slopes[reach - 1] * point
+            hull[corner + point] = values[corner] + steepest * point
         corner += reach
     return hull
 

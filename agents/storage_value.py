@@ -14,6 +14,7 @@ from wattbazaar.agents.curves import level_of
 from wattbazaar.agents.state import Rows
 from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.assets.compiling import compiled, inlined
+from wattbazaar.market.rounding import blank
 
 LEVELS_OF_CHARGE = 33
 LEARNING_RATE = 0.25
@@ -79,7 +80,8 @@ def _alone(me: Any, need: Any, levels: Floats, buys_at: float, sells_at: float, 
 @compiled
 def _blend_worth(stock: Floats, levels: Floats, weight: float, worth: Floats) -> None:
     """Move `worth` towards the running integral of the value that `stock`, a share of the capacity, implies."""
-    worth *= 1 - weight
+    for point in range(len(worth)):
+        worth[point] *= 1 - weight
     rise = 0.0
     for level in range(1, len(levels)):
         rise += levels[level] - levels[level - 1]
@@ -113,12 +115,13 @@ def learn_worth(
     twice, so that it ends in its own start.
     """
     slots = len(worth)
-    wanted_wh, drawn = np.empty(len(levels)), np.empty((slots, len(levels)))
+    wanted_wh, drawn, paying = np.empty(len(levels)), np.empty((slots, len(levels))), blank(len(levels))
     for group in range(len(rows)):
         me, plant, stock = state[rows[group]], plants[rows[group]], stocks[group]
         into, out, most_wh = plant["charge_efficiency"], plant["discharge_efficiency"], plant["step_wh"]
         usable_wh, node = plant["capacity_wh"] - plant["floor_wh"], me["node"]
-        paying = np.array([level_of(levels, (price - plant["wear_price"]) * into * out) for price in levels])
+        for level in range(len(levels)):
+            paying[level] = level_of(levels, (levels[level] - plant["wear_price"]) * into * out)
         for slot in range(slots):
             fee = fees[slot, group]
             if alone[group]:

@@ -10,12 +10,15 @@ import numpy as np
 
 from wattbazaar.assets.arrays import Flags, Ints
 from wattbazaar.assets.compiling import compiled
+from wattbazaar.market.rounding import blank
 
 
 @compiled
 def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: bool, out: Ints, at: int) -> int:
     """Share `wh` pro rata by rounding the running total, and take the shares off `amounts_wh`."""
-    total_wh = (amounts_wh * among).sum()
+    total_wh = 0
+    for row in range(len(among)):
+        total_wh += amounts_wh[row] * among[row]
     wh = min(wh, total_wh)
     amounts_before, shared_wh = 0, 0
     for row in range(len(among) * (wh > 0)):
@@ -34,7 +37,9 @@ def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: b
 @compiled
 def _in_order(sold_wh: Ints, bought_wh: Ints, label: Ints, labels: int, out: Ints, at: int) -> int:
     """Match sellers to buyers that have the same label."""
-    following, head = np.full(len(label), -1), np.full(labels, -1)
+    following, head = blank(len(label)), blank(labels)
+    for group in range(labels):
+        head[group] = -1
     for row in range(len(label) - 1, -1, -1):
         if sold_wh[row]:
             following[row], head[label[row]] = head[label[row]], row
@@ -51,7 +56,6 @@ def _in_order(sold_wh: Ints, bought_wh: Ints, label: Ints, labels: int, out: Int
     return at
 
 
-@compiled
 def pooled_pairs(sold_wh: Ints, bought_wh: Ints, node: Ints, island: Ints, grid: int, export_only: Flags) -> Ints:
     """Rows of seller, buyer and Wh for one slot.
 
@@ -63,7 +67,8 @@ def pooled_pairs(sold_wh: Ints, bought_wh: Ints, node: Ints, island: Ints, grid:
         imported_wh, exported_wh, joined = sold_wh[grid], bought_wh[grid], label == label[grid]
         sold_wh[grid] = bought_wh[grid] = 0
         at = imports_end = _with_grid(bought_wh, joined, imported_wh, grid, True, out, at)
-        at = _with_grid(sold_wh, joined & export_only, exported_wh, grid, False, out, at)
-        at = _with_grid(sold_wh, joined, exported_wh - out[2, imports_end:at].sum(), grid, False, out, at)
+        if exported_wh:
+            at = _with_grid(sold_wh, joined & export_only, exported_wh, grid, False, out, at)
+            at = _with_grid(sold_wh, joined, exported_wh - out[2, imports_end:at].sum(), grid, False, out, at)
     at = _in_order(sold_wh, bought_wh, node, len(island), out, at)
     return out[:, : _in_order(sold_wh, bought_wh, label, len(island), out, at)]
