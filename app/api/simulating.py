@@ -7,10 +7,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from numba.core import event
-
 from wattbazaar.agents.equilibrium import RunAlpha
 from wattbazaar.agents.model import MarketModel
+from wattbazaar.api.compile_clock import CompileClock, watching_compiler
 from wattbazaar.api.settlement.matches import recording_matches
 from wattbazaar.results.against_plan import against_plan
 from wattbazaar.results.feeder_log import FeederLog
@@ -22,6 +21,7 @@ from wattbazaar.results.tally import Tally
 from wattbazaar.scenarios.documents import FORMAT
 from wattbazaar.scenarios.plugins import blaming_user_code
 from wattbazaar.scenarios.progress import Progress
+from wattbazaar.scenarios.readers.filled import counting_filled
 from wattbazaar.scenarios.schema.scenario import Scenario
 from wattbazaar.scenarios.writing import write_document
 
@@ -29,41 +29,28 @@ if TYPE_CHECKING:
     from wattbazaar.agents.optimum import Optimum
 
 
-class _CompileClock(event.Listener):  # type: ignore[misc]
-    """CPU time spent compiling kernels or loading them from disk."""
-
-    seconds, _depth = 0.0, 0
-
-    def on_start(self, _: object) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self.seconds -= time.process_time()
-
-    def on_end(self, _: object) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.process_time()
-
-
 def _play(
-    model: MarketModel, sinks: Sequence[Tally | RunWriter | FeederLog | PositionsLog], stage: str, progress: Progress
-) -> dict[str, float]:
+    model: MarketModel,
+    sinks: Sequence[Tally | RunWriter | FeederLog | PositionsLog],
+    stage: str,
+    progress: Progress,
+    compiling: CompileClock,
+) -> float:
     """Run every day into the sinks, and return the CPU time of the slot loop alone."""
-    seconds, compiling = 0.0, _CompileClock()
+    seconds = 0.0
     while model.running:
         progress(stage, model.day, model.timeline.days)
-        with event.install_listener("numba:compiler_lock", compiling):
-            began = time.process_time()
-            record = model.run_day()
-            seconds += time.process_time() - began
+        began = time.process_time() - compiling.seconds
+        record = model.run_day()
+        seconds += time.process_time() - compiling.seconds - began
         for sink in sinks:
             sink.add_day(record)
             if model.closed_period:
                 sink.add_period(model.closed_period)
-    return {"simulation_cpu_seconds": seconds - compiling.seconds, "compile_cpu_seconds": compiling.seconds}
+    return seconds
 
 
-def _heading(model: MarketModel) -> dict[str, Any]:
+def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
     scenario, timeline = model.scenario, model.timeline
     step = timeline.times.freq
     return {
@@ -75,7 +62,7 @@ def _heading(model: MarketModel) -> dict[str, Any]:
         "days": timeline.days,
         "step_minutes": timeline.step_minutes,
         "synthetic_weather": model.profiles.synthetic_weather,
-        "filled_slots": model.profiles.filled_slots,
+        "filled_slots": filled_slots,
         "slots_by_solver": dict(model.slots_by_solver),
         "periods": [
             {
@@ -98,8 +85,9 @@ def simulate(
 ) -> None:
     """Fill `folder` with everything but the chain and the report or, without `by_slot`, with the totals alone."""
     progress("Preparing", 0, None)
-    with blaming_user_code():
-        model = MarketModel(scenario)
+    with blaming_user_code(), watching_compiler(progress) as compiling:
+        with counting_filled() as filled:
+            model = MarketModel(scenario)
         if by_slot:
             write_document(scenario, folder / "scenario.toml")
         shape = (model.roster, model.timeline, model.zones)
@@ -112,8 +100,9 @@ def simulate(
             recording_matches(model, folder) if by_slot else nullcontext(),
             RunWriter(folder, *shape, lines, model.trading) if by_slot else nullcontext() as writer,
         ):
-            timing = _play(model, [tally, flows, *filter(None, [writer, positions])], "Trading", progress)
-        summary: dict[str, Any] = _heading(model) | figures(*write_totals(tally, folder)) | timing | {"baseline": None}
+            seconds = _play(model, [tally, flows, *filter(None, [writer, positions])], "Trading", progress, compiling)
+        summary: dict[str, Any] = _heading(model, sum(filled.values())) | figures(*write_totals(tally, folder))
+        summary |= {"simulation_cpu_seconds": seconds, "baseline": None}
         if (check := flows.check()) is not None:
             summary["power_flow"] = asdict(check)
         if scenario.planned:
@@ -127,12 +116,12 @@ def simulate(
         if (baseline or optimum) and model.trading:
             del model, writer, alpha, planner
             tally = Tally(*shape)
-            _play(MarketModel(scenario, baseline=True), [tally], "Running the no-trade baseline", progress)
+            _play(MarketModel(scenario, baseline=True), [tally], "Running the no-trade baseline", progress, compiling)
             if baseline:
                 no_trade = summary["baseline"] = figures(*write_totals(tally, folder / "baseline"))
             else:
                 no_trade = figures(tally.participants(), tally.community(), tally.bills())
         if best is not None:
             summary |= efficiency(summary["welfare"], no_trade["welfare"], best)
-    summary["periods"] = summary.pop("periods")
+    summary |= {"compile_cpu_seconds": compiling.seconds, "periods": summary.pop("periods")}
     write_json(summary, folder / "summary.json")
