@@ -8,6 +8,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from wattbazaar.scenarios.field_docs import field_docs
+
 PUBLISHED = Path(__file__).with_name("scenario.schema.json")
 
 _TABLE = {"$ref": "#/$defs/TableFile"}
@@ -23,6 +25,13 @@ class _Generator(GenerateJsonSchema):
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
         found = super().default_schema(schema)
         return {key: value for key, value in found.items() if (key, value) != ("default", None)}
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        found, model = super().model_schema(schema), schema["cls"]
+        for name, text in field_docs(model).items():
+            if (field := model.model_fields.get(name)) and (key := field.alias or name) in found["properties"]:
+                found["properties"][key].setdefault("description", text)
+        return found
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False

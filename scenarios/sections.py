@@ -29,7 +29,6 @@ class Section(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         coerce_numbers_to_str=True,
         defer_build=True,
     )
@@ -50,6 +49,10 @@ class Section(BaseModel):
     def given(self, *keys: str) -> list[str]:
         """Those of `keys` that hold a value."""
         return [key for key in keys if getattr(self, key) not in (None, [])]
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of `keys` that differ from their defaults."""
+        return [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
 
     def exactly_one(self, *keys: str) -> Self:
         found = self.given(*keys)
@@ -81,6 +84,8 @@ def existing_file(path: Path, info: ValidationInfo) -> Path:
     found = (folder / path.expanduser()).resolve()
     if context.get("confined") and not found.is_relative_to(folder):
         raise ValueError("only files beside the scenario may be read here")
+    if re.search(r"[\b\t\n\f\r]", str(path)) and not found.is_file():
+        raise ValueError("write a path with / in place of \\")
     if not found.is_file():
         beside = sorted(file.name for file in found.parent.iterdir() if file.is_file()) if found.parent.is_dir() else []
         hint = f"; {suggestion(found.name, beside)}" if beside else ""
@@ -92,7 +97,12 @@ def _timezone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise ValueError(f"that is no IANA time zone; {suggestion(name, sorted(available_timezones()))}") from None
+        hint = suggestion(name, sorted(available_timezones()))
+        if offset := re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+]\d\d?)(:?\d\d)?", name):
+            whole = not (offset[2] or "").strip(":0")
+            fixed = f", or with no daylight saving 'Etc/GMT{-int(offset[1]):+d}' (its sign is reversed)" * whole
+            hint = f"name the place, such as 'Asia/Kolkata'{fixed}"
+        raise ValueError(f"that is no IANA time zone; {hint}") from None
     return name
 
 

@@ -1,5 +1,7 @@
 """The command line. Each command is the function `command` in the module of its name, which imports little."""
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import signal
@@ -63,6 +65,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         else:
             show_others(message, category, *where, **more)
 
+    # Importing and compiling make many objects and little garbage, and at exit none is worth collecting.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # A termination request unwinds like Ctrl-C does, so that no partial folder is left.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -77,3 +83,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     finally:
         signal.signal(signal.SIGTERM, previous)
+        gc.set_threshold(*thresholds)

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 import wattbazaar
 from wattbazaar.cli import build
+from wattbazaar.scenarios.field_docs import field_docs
 from wattbazaar.scenarios.json_schema import PUBLISHED, json_schema, schema_data
 from wattbazaar.scenarios.schema.policy import Dated, Targeted
 from wattbazaar.scenarios.schema.scenario import Scenario
@@ -72,15 +73,16 @@ def table_rows(model: type[BaseModel], shared: list[type[BaseModel]]) -> Iterato
     schema = schema_data(model)
     own = schema if "properties" in schema else schema["$defs"][model.__name__]
     for name, field in model.model_fields.items():
-        same = (base.model_fields.get(name) for base in shared)
-        if any(other and (other.default, other.description) == (field.default, field.description) for other in same):
+        text = field_docs(model).get(name, field.description)
+        same = ((base.model_fields.get(name), field_docs(base).get(name)) for base in shared)
+        if any(other and (other.default, its_text) == (field.default, text) for other, its_text in same):
             continue
         node = own["properties"][field.alias or name]
         default = node.get("default")
         shown = (
             "required" if field.is_required() else "" if default in (None, [], {}, "") else f"`{json.dumps(default)}`"
         )
-        yield f"| `{field.alias or name}` | {cell(kind_of(node))} | {cell(shown)} | {cell(field.description or '')} |"
+        yield f"| `{field.alias or name}` | {cell(kind_of(node))} | {cell(shown)} | {cell(text or '')} |"
 
 
 def schema_page(title: str, introduction: str, root: type[BaseModel]) -> str:
