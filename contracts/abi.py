@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from eth_hash.auto import keccak
+from wattbazaar.contracts.hashing import keccak
 
 ARTIFACT = Path(__file__).with_name("artifact.json")
 CONTRACT_OF_MODE = {"period": "PeriodSettlement", "trade": "TradeSettlement"}

@@ -7,9 +7,9 @@ from functools import cache, cached_property
 from pathlib import Path
 
 import coincurve
-from eth_hash.auto import keccak
 
 from wattbazaar.contracts.errors import SetupError
+from wattbazaar.contracts.hashing import keccak
 
 EMBEDDED_CHAIN_ID = 131277322940537
 DEVELOPMENT_CHAIN_IDS = (EMBEDDED_CHAIN_ID, 31337, 1337)

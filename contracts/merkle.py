@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 
-from eth_hash.auto import keccak
+from wattbazaar.contracts.hashing import keccak
 
 
 def account_id(name: str) -> bytes:

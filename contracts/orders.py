@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from eth_hash.auto import keccak
+from wattbazaar.contracts.hashing import keccak
 
 _DOMAIN_TYPE = keccak(b"EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)")
 _ORDER_TYPE = keccak(b"Order(address trader,bool isBuy,uint64 wh,int64 limitPrice,int64 expiry,uint64 nonce)")

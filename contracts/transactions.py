@@ -5,9 +5,9 @@ from functools import cached_property
 
 import coincurve
 import rlp
-from eth_hash.auto import keccak
 
 from wattbazaar.contracts.abi import Call, decode_call
+from wattbazaar.contracts.hashing import keccak
 from wattbazaar.contracts.keys import Key
 
 MOST_GAS = 16_000_000

@@ -84,7 +84,7 @@ def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int)
         cells = [lookup.cells(name, column) for name, column in zip(columns, batch.columns, strict=True)]
         periods = period_of(cells[columns.index("time")], ends)
         places, keys = _owned(batch, OWNERS[path.stem], lookup, periods, result.strays)
-        rows = np.stack(cells, axis=1, dtype="<i8").take(places, axis=0)
+        rows = np.ascontiguousarray(np.stack(cells, dtype="<i8").T).take(places, axis=0)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         result.has_rows[keys[starts] % count] = True
         if "payment" in columns and len(starts):
