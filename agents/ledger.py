@@ -62,8 +62,6 @@ class Ledger:
             items[item][size + self._collectors.index(collector)] = -amount
         for item, amounts in items.items():
             if amounts.sum():
-                raise CheckError(
-                    f"period {self._periods + 1}: '{item}' is out of balance by {amounts.sum()} millionths"
-                )
+                raise CheckError(f"period {self._periods}: '{item}' is out of balance by {amounts.sum()} millionths")
         self._paid, self._received, self._periods = {}, {}, self._periods + 1
         return PeriodBills(self._periods - 1, self._participants + self._collectors, items)

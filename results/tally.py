@@ -19,6 +19,18 @@ _BY_SLOT = (
 )  # fmt: skip
 
 
+def slot_totals(local: dict[str, Ints], grid: dict[str, Ints]) -> dict[str, Ints]:
+    """The community's energy in each slot, from the grid's flows and the sum of everyone else's."""
+    imported_wh, exported_wh = grid["sold_wh"], grid["bought_wh"]
+    taken_wh, given_wh = local["bought_wh"] - imported_wh, local["sold_wh"] - exported_wh
+    return local | {
+        "imported_wh": imported_wh,
+        "exported_wh": exported_wh,
+        "local_wh": np.minimum(taken_wh, given_wh).clip(min=0),
+        "losses_wh": given_wh - taken_wh,
+    }
+
+
 class Tally:
     def __init__(self, roster: Roster, timeline: Timeline, zones: list[str]) -> None:
         self._roster, self._timeline, self._zones = roster, timeline, zones
@@ -42,12 +54,9 @@ class Tally:
         lit = (flows["essential_unserved_wh"] == 0) & ((unserved_wh == 0) | (unserved_wh < flows["demand_wh"]))
         self._lit_slots += lit.sum(axis=0), lit[self._evening[record.slots]].sum(axis=0)
 
-        sums = dict(zip(FLOW_COLUMNS, np.einsum("spc->cs", table[:, :grid_row]), strict=True))
-        nothing = np.zeros(len(flows), dtype=np.int64)
-        sums["imported_wh"] = nothing if grid_row is None else flows["sold_wh"][:, grid_row]
-        sums["exported_wh"] = nothing if grid_row is None else flows["bought_wh"][:, grid_row]
-        local_wh = np.minimum(sums["bought_wh"] - sums["imported_wh"], sums["sold_wh"] - sums["exported_wh"])
-        sums["local_wh"], sums["losses_wh"] = local_wh.clip(min=0), record.losses_wh
+        local = np.einsum("spc->cs", table[:, :grid_row])
+        grid = 0 * local if grid_row is None else table[:, grid_row].T
+        sums = slot_totals(*(dict(zip(FLOW_COLUMNS, side, strict=True)) for side in (local, grid)))
         sums["pv_wh"], sums["essential_wh"] = record.pv_wh.sum(axis=1), record.essential_wh.sum(axis=1)
         sums["wind_wh"] = sums["generation_wh"] - sums["generator_wh"] - sums["pv_wh"]
         for name, series in self._by_slot.items():

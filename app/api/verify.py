@@ -8,7 +8,8 @@ from pathlib import Path
 from wattbazaar.api.outputs import Folder
 from wattbazaar.api.settlement import audit, record
 from wattbazaar.api.settlement.bill import bill_faults, read_bill
-from wattbazaar.api.settlement.statements import Statements
+from wattbazaar.api.settlement.statements import FILE, Statements
+from wattbazaar.api.settlement.totals import total_faults
 from wattbazaar.contracts.merkle import fingerprint
 from wattbazaar.scenarios.errors import CheckError, InputError
 from wattbazaar.scenarios.progress import Progress, silent
@@ -56,10 +57,18 @@ def verify(
 
 
 def _verify_folder(folder: Path, expect: str | None, progress: Progress) -> Verification:
-    summary, (terms, _) = record.read_summary(folder), record.read_terms(folder)
+    try:
+        summary, (terms, _) = record.read_summary(folder), record.read_terms(folder)
+    except InputError as error:
+        if not (folder / FILE).is_file():
+            raise
+        missing = not (folder / record.SUMMARY).is_file()
+        cause = f"{folder / record.SUMMARY}: is missing" if missing else error
+        raise CheckError(f"{cause}; restore it, or run the scenario again") from None
     sealed, entry = Statements.read(folder), summary.get("settlement")
     entry = entry if isinstance(entry, dict) else {}
-    faults = [*_unexpected(sealed.fingerprint, expect), *audit.table_faults(folder, summary, sealed, progress)]
+    faults = list(audit.table_faults(folder, summary, sealed, progress)) or list(total_faults(folder, summary, sealed))
+    faults[:0] = _unexpected(sealed.fingerprint, expect)
     replayed = audit.Replayed.of(folder / record.JOURNAL, progress)
     if entry.get("status") == "unsettled":
         faults.append(f"it is not settled; finish with: wattbazaar settle {folder}")

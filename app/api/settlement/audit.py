@@ -73,7 +73,7 @@ def text_rows(path: Path) -> tuple[list[str], list[dict[str, Any]]]:
 
 def _bill_faults(path: Path, heading: Heading, ledger: Ledger) -> Iterator[str]:
     columns, rows = text_rows(path)
-    when = "period 0" if len(heading.periods) == 1 else f"periods 0 to {len(heading.periods) - 1}"
+    when = heading.all_periods
     unlisted = dict(
         zip(heading.names, zip(heading.kinds, ledger.amounts.sum(axis=0).tolist(), strict=True), strict=True)
     )

@@ -72,6 +72,11 @@ class Heading:
     def ids(self) -> list[bytes]:
         return [account_id(name) for name in self.names]
 
+    @property
+    def all_periods(self) -> str:
+        """How a message names the whole run."""
+        return "period 0" if len(self.periods) == 1 else f"periods 0 to {len(self.periods) - 1}"
+
     def place(self, period: int, account: int | str) -> str:
         """How a message names a statement."""
         name = account if isinstance(account, str) else self.names[account]

@@ -195,3 +195,50 @@ def test_only_an_expected_fingerprint_catches_a_run_made_anew(cli, original, run
     assert "not the run that was published" in faults(other, expect=published)
     assert cli("verify", other, "--expect", "abc").code == 2
     assert cli("verify", tmp_path).code == 2
+
+
+def edit_summary(folder, change):
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | change(summary)))
+
+
+@pytest.fixture
+def unchained(street, tmp_path):
+    return wattbazaar.run(street, out=tmp_path / "off", overrides={"settlement.chain": "off"}, report=False).folder
+
+
+def test_a_changed_figure_in_the_summary_is_caught(unchained):
+    summary = json.loads((unchained / "summary.json").read_text())
+    keys = [key for key, value in summary["baseline"].items() if isinstance(value, float)]
+    edit_summary(unchained, lambda _: {"baseline": summary["baseline"] | {"welfare": 1.0}})
+    assert "summary.json has baseline.welfare 1.0" in faults(unchained)
+    edit_summary(unchained, lambda _: summary)
+    for some in (keys[:10], keys[10:20], keys[20:30], keys[30:], ["participants", "slots"]):
+        edit_summary(unchained, lambda _, some=some: summary | {key: summary[key] + 0.001 for key in some})
+        found = faults(unchained) if some else ""
+        assert all(f"summary.json has {key} " in found for key in some)
+
+
+def test_totals_changed_along_with_the_summary_are_held_to_the_flows(unchained):
+    def more_local(table):
+        table.loc[table["time"] == NOON, "local_wh"] += 1000
+
+    edit(unchained / "community.parquet", more_local)
+    edit_summary(unchained, lambda summary: {"local_kwh": summary["local_kwh"] + 1})
+    people = pd.read_csv(unchained / "participants.csv", index_col=0)
+    people.loc["bob", ["net_cost", "unserved_kwh"]] += 0.001
+    people.to_csv(unchained / "participants.csv")
+    found = faults(unchained)
+    assert "period 1 (from 2024-03-02): community.parquet has local_wh" in found
+    assert all(f"account 'bob': participants.csv has {column}" in found for column in ("net_cost", "unserved_kwh"))
+
+
+@pytest.mark.parametrize(
+    "name", ["summary.json", "scenario.toml", "participants.csv", "community.parquet", "baseline/bills.csv"]
+)
+def test_any_other_file_that_is_read_fails_the_check_if_spoilt(unchained, name):
+    for content in (b"\xff\x00 not a table", b"participant,kind\nann,x\n"):
+        (unchained / name).write_bytes(content)
+        assert name.partition("/")[0] in faults(unchained)
+    (unchained / name).unlink()
+    assert name in faults(unchained).replace("\\", "/")
