@@ -74,7 +74,7 @@ def synthetic_year(
     latitude: float,
     longitude: float,
     altitude_m: float,
-    irradiation_kwh_m2_day: float | Sequence[float],
+    irradiation_kwh_m2_day: float | Sequence[float] | None,
     temperature_c: float,
     wind_m_s: float,
     seed: int,
@@ -82,7 +82,8 @@ def synthetic_year(
     """One calendar year (UTC) whose mean irradiation, for the year or for each of twelve months, is as given.
 
     Clear-sky light (pvlib's simplified Solis model, clean dry air) is dimmed by correlated cloud. Temperature follows
-    the season and the hour around its mean. Wind speed is Rayleigh distributed around its mean.
+    the season and the hour around its mean. Wind speed is Rayleigh distributed around its mean. With no irradiation the
+    year is dark, and serves for wind and temperature.
     """
     import pvlib
     from scipy.special import ndtr
@@ -103,12 +104,12 @@ def synthetic_year(
     solar_day = (solar_hours // 24).astype(np.int64) + 1
     daily = _correlated(rng, 368, _DAY_MEMORY)[solar_day]
     openness = ndtr(np.sqrt(0.8) * daily + np.sqrt(0.2) * _correlated(rng, len(times), _HOUR_MEMORY))
+    ghi = np.zeros(len(times))
     if isinstance(irradiation_kwh_m2_day, Sequence):
-        ghi = np.zeros(len(times))
         for month, target in enumerate(irradiation_kwh_m2_day, start=1):
             within = times.month == month
             ghi[within] = _clouded(clear[within], openness[within], target)
-    else:
+    elif irradiation_kwh_m2_day is not None:
         ghi = _clouded(clear, openness, irradiation_kwh_m2_day)
 
     # Assumed: the season swings 0.3 C a degree of latitude and peaks in mid July (north); the day, 6 C at 15:00.

@@ -40,8 +40,6 @@ class Climate:
 
     def _synthetic(self) -> Weather:
         site, irradiation = self.site, self.site.irradiation_kwh_m2_day
-        if irradiation is None:
-            raise InputError(f"{self.label}: site needs weather = {{ file = ... }} or irradiation_kwh_m2_day")
         first = self.timeline.times[0].tz_convert("UTC").floor("h")
         last = self.timeline.times[-1].tz_convert("UTC").ceil("h")
         try:
@@ -83,6 +81,8 @@ class Climate:
 
     def pv_per_kw(self, panels: Panels) -> Floats:
         """Mean kW in each slot for each rated kW."""
+        if not self.site.given("weather", "irradiation_kwh_m2_day"):
+            raise InputError(f"{self.label}: site needs weather = {{ file = ... }} or irradiation_kwh_m2_day")
         tilt = abs(self.site.latitude) if panels.tilt_deg is None else panels.tilt_deg
         azimuth = (180.0 if self.site.latitude >= 0 else 0.0) if panels.azimuth_deg is None else panels.azimuth_deg
         key = (tilt, azimuth, panels.derate, panels.temperature_coefficient)

@@ -42,7 +42,7 @@ class Site(Section):
     irradiation_kwh_m2_day: Irradiation | Annotated[list[Irradiation], Field(min_length=12, max_length=12)] | None = (
         None
     )
-    """Mean global horizontal irradiation of the synthetic year: one figure, or one a month."""
+    """Mean global horizontal irradiation of the synthetic year: one figure, or one a month. Only PV needs it."""
     temperature_c: Annotated[float, Field(ge=-40, le=50)] = 20.0
     """Mean air temperature of the synthetic year."""
     wind_m_s: Annotated[float, Field(ge=0, le=30)] = 4.0

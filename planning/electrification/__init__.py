@@ -14,10 +14,10 @@ from wattbazaar.planning.electrification.search import Search
 from wattbazaar.planning.solving import overall
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.progress import silent
-from wattbazaar.scenarios.studies.electrification import Electrification
+from wattbazaar.scenarios.studies.electrification import ElectrificationStudy
 
 
-def plan(study: Electrification, context: Context) -> Design:
+def plan(study: ElectrificationStudy, context: Context) -> Design:
     context.progress("Building the model", 0, None)
     region, wanted = Region(study, context.label), study.objective
     search = Search(Model(region), context.progress)
@@ -39,7 +39,7 @@ def plan(study: Electrification, context: Context) -> Design:
     return design
 
 
-def export(study: Electrification, point: pareto.Point, year: int | None, context: Context) -> Design:
+def export(study: ElectrificationStudy, point: pareto.Point, year: int | None, context: Context) -> Design:
     """A point of the front as a plan of its own."""
     if year is not None:
         raise InputError(f"{context.label}: an electrification study has no years; leave out --year")
@@ -48,7 +48,7 @@ def export(study: Electrification, point: pareto.Point, year: int | None, contex
     return design
 
 
-def _program(study: Electrification, label: str) -> pareto.Program:
+def _program(study: ElectrificationStudy, label: str) -> pareto.Program:
     model = Model(Region(study, label))
     search = Search(model, silent)
 
@@ -62,19 +62,10 @@ def _program(study: Electrification, label: str) -> pareto.Program:
     return pareto.Program(aims, model.constraints + caps, describe, study.solver)
 
 
-def _front(study: Electrification, context: Context) -> Design:
+def _front(study: ElectrificationStudy, context: Context) -> Design:
     """The whole front, headed by the point that is best in the study's order."""
     front = pareto.search(partial(_program, study, context.label), context, **study.pareto.model_dump())
     first = min(front.points, key=lambda point: [round(point.objectives[name], 3) for name in study.objective.order])
     design = export(study, first, None, context)
     design.finding += f" It is point {first.number} of {len(front.points)} on the front."
-    return front.added_to(design, _sizes)
-
-
-def _sizes(point: pareto.Point) -> Row:
-    layout = Layout(**point.data)
-    return {
-        "microgrid_kw": sum(layout.microgrids_kw.values()),
-        "line_km": sum(line["km"] for line in layout.lines),
-        "trucks": len(layout.trucks),
-    }
+    return front.added_to(design, lambda point: Layout(**point.data).totals())

@@ -8,6 +8,7 @@ from wattbazaar.planning.electrification import community
 from wattbazaar.planning.electrification.geography import positions_km
 from wattbazaar.planning.electrification.layout import Layout
 from wattbazaar.planning.electrification.region import Region
+from wattbazaar.planning.prose import listed
 
 
 def design_of(region: Region, layout: Layout, status: Status, gap: float | None) -> Design:
@@ -22,12 +23,13 @@ def design_of(region: Region, layout: Layout, status: Status, gap: float | None)
         "co2_kg_per_day": layout.objectives["emissions"],
     }
     tables = {"areas": areas, "places": _places(region, layout), "supply": pd.DataFrame(layout.supply)}
+    sites = [{"name": name, "kw": kw} for name, kw in layout.microgrids_kw.items()]
     return Design(
         status,
         gap,
         layout.objectives,
         {"unserved": "weighted kWh a day", "cost": f"{study.currency} a day", "emissions": "kg CO2 a day"},
-        {"microgrids_kw": layout.microgrids_kw, "lines": layout.lines, "trucks": layout.trucks},
+        layout.totals() | {"microgrids": sites, "lines": layout.lines, "trucks": layout.trucks},
         _finding(region, layout, planned),
         public_cost=public,
         details={
@@ -77,23 +79,18 @@ def _places(region: Region, layout: Layout) -> pd.DataFrame:
     )
 
 
-def _listed(words: list[str]) -> str:
-    shown = words if len(words) <= 8 else [*words[:7], f"{len(words) - 7} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
-
-
 def _finding(region: Region, layout: Layout, planned: dict[str, float]) -> str:
     parts = []
     if sites := [f"{kw:,.1f} kW at {name}" for name, kw in layout.microgrids_kw.items() if kw]:
         km = sum(line["km"] for line in layout.lines if line["kind"] == "microgrid")
-        parts.append(f"build microgrid capacity of {_listed(sites)}, with {km:,.0f} km of line")
+        parts.append(f"build microgrid capacity of {listed(sites)}, with {km:,.0f} km of line")
     if grid := [line for line in layout.lines if line["kind"] == "grid"]:
-        reached = _listed(list(dict.fromkeys(line["to"] for line in grid)))
+        reached = listed(list(dict.fromkeys(line["to"] for line in grid)))
         parts.append(f"extend the grid {sum(line['km'] for line in grid):,.0f} km to {reached}")
     if count := len(layout.trucks):
         stops = list(dict.fromkeys(area for truck in layout.trucks for area in truck["serves"]))
         trucks = "a battery truck" if count == 1 else f"{count} battery trucks"
-        parts.append(f"buy {trucks}{f' for {_listed(stops)}' if stops else ''}")
+        parts.append(f"buy {trucks}{f' for {listed(stops)}' if stops else ''}")
     if not parts:
         return "Build nothing, and serve nobody: under these objectives no supply is worth its cost or emissions."
     plan = "; ".join(parts)

@@ -87,10 +87,10 @@ def _households(region: Region) -> list[Row]:
 def _operators(region: Region, layout: Layout, used: set[str]) -> list[Row]:
     """A microgrid's operator carries the cost of its lines too."""
     study, operators = region.study, []
-    per_km = region.per_day(study.lines.cost_per_km, study.lines.life_years) * study.policy.paid_share("line")
+    per_km = region.per_day(study.lines.capital_per_km, study.lines.life_years) * study.policy.paid_share("line")
     for site in (site for site in study.microgrids if site.name in used):
         kw = layout.microgrids_kw[site.name]
-        plant = region.per_day(site.cost_per_kw * kw, site.life_years) * study.policy.paid_share("microgrid")
+        plant = region.per_day(site.capital_per_kw * kw, site.life_years) * study.policy.paid_share("microgrid")
         km = sum(line["km"] for line in layout.lines if line["from"] == site.name)
         firm = {"kw": kw, "cost_per_kwh": site.cost_per_kwh, "co2_kg_per_kwh": site.co2_kg_per_kwh}
         fixed = round(plant + per_km * km, 4)
@@ -102,7 +102,7 @@ def _truck(region: Region, truck: Row) -> Row:
     option = region.fleet_of(truck["kind"]).option
     wear_cost = option.upkeep_per_kwh / option.charge_efficiency / option.discharge_efficiency
     cells = option.model_dump(include=set(Cells.model_fields))
-    paid = option.price * region.study.policy.paid_share("truck")
+    paid = option.capital * region.study.policy.paid_share("truck")
     return option.model_dump(include={"speed_kmh", "cost_per_km", "co2_kg_per_km"}) | {
         "name": truck["name"],
         "zone": truck["station"],

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.places import EARTH_RADIUS_KM, great_circle_km
-from wattbazaar.scenarios.studies.electrification import Electrification, PairTable, TruckOption
+from wattbazaar.scenarios.studies.electrification import ElectrificationStudy, PairTable, TruckOption
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,11 @@ class Drives:
     """NaN where a leg has a time but no length."""
 
 
-def _column(study: Electrification, key: str) -> Floats:
+def _column(study: ElectrificationStudy, key: str) -> Floats:
     return np.array([getattr(place, key) for place in study.places], dtype=np.float64)
 
 
-def _overlaid(matrix: Floats, table: PairTable, study: Electrification) -> Floats:
+def _overlaid(matrix: Floats, table: PairTable, study: ElectrificationStudy) -> Floats:
     index = {place.name: i for i, place in enumerate(study.places)}
     for one, row in table.items():
         for other, value in row.items():
@@ -33,7 +33,7 @@ def _overlaid(matrix: Floats, table: PairTable, study: Electrification) -> Float
     return matrix
 
 
-def distances_km(study: Electrification) -> Floats:
+def distances_km(study: ElectrificationStudy) -> Floats:
     """Between each two of the study's places; NaN where neither the table nor coordinates say."""
     north, east, x, y = (_column(study, key) for key in ("latitude", "longitude", "x_km", "y_km"))
     round_earth = great_circle_km(north[:, None], east[:, None], north, east)
@@ -47,7 +47,7 @@ def _shortest(lengths: Floats) -> tuple[Floats, np.ndarray]:
     return total, previous
 
 
-def drives(study: Electrification, truck: TruckOption, km: Floats) -> Drives:
+def drives(study: ElectrificationStudy, truck: TruckOption, km: Floats) -> Drives:
     """A truck's journeys, which may pass through other areas and grid nodes."""
     stops = len(study.areas) + len(study.grid_nodes)
     direct = _overlaid(km / truck.speed_kmh * 60, study.drive_minutes, study)[:stops, :stops]
@@ -62,7 +62,7 @@ def drives(study: Electrification, truck: TruckOption, km: Floats) -> Drives:
     return Drives(minutes, length)
 
 
-def _given_positions_km(study: Electrification) -> Floats:
+def _given_positions_km(study: ElectrificationStudy) -> Floats:
     north, east = np.radians(_column(study, "latitude")), np.radians(_column(study, "longitude"))
     if np.isnan(north).all():
         return np.column_stack([_column(study, "x_km"), _column(study, "y_km")])
@@ -72,7 +72,7 @@ def _given_positions_km(study: Electrification) -> Floats:
     return np.asarray(flat - np.nanmean(flat, axis=0))
 
 
-def positions_km(study: Electrification, km: Floats) -> Floats:
+def positions_km(study: ElectrificationStudy, km: Floats) -> Floats:
     """East and north on a flat map. A place without coordinates goes where its distances fit best."""
     positions = _given_positions_km(study)
     free = np.isnan(positions[:, 0])

@@ -26,6 +26,13 @@ class Layout:
     """The power that each source, or nobody, gives each area in each step of each demand scenario."""
     routes: list[Row]
 
+    def totals(self) -> dict[str, float]:
+        return {
+            "microgrid_kw": round(sum(self.microgrids_kw.values()), 4),
+            "new_line_km": round(sum(line["km"] for line in self.lines), 4),
+            "truck_kwh": sum(truck["kwh"] for truck in self.trucks),
+        }
+
     def as_data(self) -> dict[str, Any]:
         return asdict(self)
 

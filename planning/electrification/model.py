@@ -84,10 +84,10 @@ class Model:
     def _capital_per_day(self) -> dict[str, cp.Expression]:
         """By technology, before any subsidy (eq. 3.3)."""
         region, study = self.region, self.region.study
-        per_km = region.per_day(study.lines.cost_per_km, study.lines.life_years)
-        per_kw = np.array([region.per_day(site.cost_per_kw, site.life_years) for site in study.microgrids])
+        per_km = region.per_day(study.lines.capital_per_km, study.lines.life_years)
+        per_kw = np.array([region.per_day(site.capital_per_kw, site.life_years) for site in study.microgrids])
         trucks = (
-            region.per_day(truck.fleet.option.price, truck.fleet.option.life_years) * cp.sum(truck.based)
+            region.per_day(truck.fleet.option.capital, truck.fleet.option.life_years) * cp.sum(truck.based)
             for truck in self.trucks
         )
         return {

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.assets.finance import annuity_factor
 from wattbazaar.assets.loads import by_clock, resample_energy
 from wattbazaar.planning.electrification.geography import Drives, distances_km, drives
 from wattbazaar.scenarios.demand import expected_wh
@@ -14,7 +13,7 @@ from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.studies.electrification import (
     Area,
     DemandScenario,
-    Electrification,
+    ElectrificationStudy,
     GridNode,
     Period,
     Supplier,
@@ -47,7 +46,7 @@ class Fleet:
 class Region:
     """Places are indexed as `study.places`: areas, then grid nodes, then microgrids."""
 
-    def __init__(self, study: Electrification, label: str) -> None:
+    def __init__(self, study: ElectrificationStudy, label: str) -> None:
         self.study, self.label = study, label
         self.names = [place.name for place in study.places]
         self.steps, self.hours = study.time.steps, study.time.step_minutes / 60
@@ -74,7 +73,7 @@ class Region:
 
     def per_day(self, first_cost: float, life_years: float) -> float:
         """A first cost as an equal payment each day of its life (Mughal 2023, eq. 3.1)."""
-        return first_cost / annuity_factor(self.study.interest_rate, life_years) / 365
+        return float(self.study.economics.per_year(first_cost, life_years)) / 365
 
     def fleet_of(self, name: str) -> Fleet:
         return next(fleet for fleet in self.fleets if fleet.option.name == name)

@@ -81,7 +81,7 @@ def _describe(solution: Solution) -> Design:
             "emissions": sums["co2_kg"],
             "lcoe": (investment + sums["operation"]) / served if served > 1e-6 * sums["demand_kwh"] else np.nan,
         },
-        units={"cost": f"{study.currency}/year", "unserved": "kWh/year", "emissions": "kg CO2/year"}
+        units={"cost": f"{study.currency} a year", "unserved": "kWh a year", "emissions": "kg CO2 a year"}
         | {"lcoe": f"{study.currency}/kWh"},
         assets=figures.capacities(model)
         | {f"{work}_line_km": float(lines["km"][lines["work"] == work].sum()) for work in ("new", "upgraded")},

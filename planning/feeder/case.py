@@ -10,7 +10,6 @@ import numpy as np
 
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.feeder import per_unit
-from wattbazaar.assets.finance import annuity_factor
 from wattbazaar.planning.feeder.conductors import Wire
 from wattbazaar.planning.feeder.routing import Tree
 from wattbazaar.scenarios.studies.feeder import FeederStudy
@@ -63,7 +62,7 @@ class Case:
         """A year's share of one unit's first cost, before subsidy."""
         if units.capital_per_kw is None or units.life_years is None:
             return units.kw * (units.capital_per_kw_year or 0.0)
-        return units.kw * units.capital_per_kw / annuity_factor(self.study.discount_rate, units.life_years)
+        return float(self.study.economics.per_year(units.kw * units.capital_per_kw, units.life_years))
 
     def cost_per_unit(self, technology: str, units: Units) -> float:
         """What owning one new unit costs the investor in a year."""
@@ -72,12 +71,12 @@ class Case:
 
     @cached_property
     def wire_capital(self) -> Floats:
-        return self.of_wires("first_cost") / annuity_factor(self.study.discount_rate, self.study.network.life_years)
+        return np.asarray(self.study.economics.per_year(self.of_wires("first_cost"), self.study.network.life_years))
 
     @cached_property
     def wire_cost(self) -> Floats:
         upkeep = self.of_wires("first_cost") * self.study.network.upkeep_share
-        return self.wire_capital * self.study.policy.paid_share("lines") + upkeep
+        return self.wire_capital * self.study.policy.paid_share("line") + upkeep
 
     @cached_property
     def usual_price(self) -> float:
@@ -85,7 +84,7 @@ class Case:
         prices = [units.cost_per_kwh for _, units in self.study.plant()]
         prices += [self.capital_per_unit(units) / units.kw / 2000 for _, units in self.study.plant()]
         prices += [float(np.abs(self.study.grid.import_price).max())] if self.study.grid else []
-        return max(prices) or min(self.study.operation.unserved_cost, 1.0)
+        return max(prices) or min(self.study.operation.unserved_cost_per_kwh, 1.0)
 
 
 @dataclass

@@ -41,7 +41,7 @@ def _strung(study: FeederStudy, conductor: Conductor, km: float) -> Wire:
         conductor.x_ohm_per_km * km,
         conductor.b_us_per_km * km,
         rating_kva(conductor.amps, study.network.kv, study.network.phases),
-        conductor.cost_per_km * km,
+        conductor.capital_per_km * km,
     )
 
 

@@ -1,4 +1,4 @@
-"""The cone model with whole-number decisions, by outer approximation (Duran and Grossmann 1986).
+"""The cone model with whole-number decisions, by outer approximation.
 
 Clarabel solves the cone problem with the whole numbers held, which gives a design. HiGHS then chooses new whole
 numbers with the cones replaced by planes that touch them at the designs so far, which gives a bound.
@@ -32,7 +32,7 @@ def solve_held(task: Task, learnt: Learnt, held: dict[str, Floats]) -> tuple[Mod
     """The cone problem with every whole number held."""
     model, study = Model(task, learnt, True, held), task.case.study
     assert model.flow is not None
-    penalty = study.operation.unserved_cost
+    penalty = study.operation.unserved_cost_per_kwh
     for price in dict.fromkeys([min(penalty, _PENALTY_RATIO * task.case.usual_price), penalty]):
         problem = model.problem([*model.flow.constraints, model.flow.cone()], price)
         try:

@@ -1,6 +1,5 @@
 """A study's days, and a year reduced to a few that represent it."""
 
-import calendar
 import datetime as dt
 from dataclasses import dataclass, replace
 
@@ -89,11 +88,6 @@ def flat(series: Floats) -> Floats:
     return series.transpose(1, 0, 2).reshape(series.shape[1], series.shape[0] * series.shape[2])
 
 
-def timeline_of(study: FeederStudy) -> Timeline:
-    year = study.days.year
-    return Timeline(dt.date(year, 1, 1), 365 + calendar.isleap(year), 60, study.days.timezone)
-
-
 def read_days(study: FeederStudy, label: str) -> DaySet:
     """The study's given days, or each day of its year."""
     hours, renewables = study.hours_a_day, [*study.pv, *study.wind]
@@ -103,7 +97,7 @@ def read_days(study: FeederStudy, label: str) -> DaySet:
         loads = [np.array(load.days_kw) * load.scale for load in study.loads]
         outputs = [np.array(units.days_kw) for units in renewables]
     else:
-        timeline = timeline_of(study)
+        timeline = study.timeline()
         weight = np.ones(timeline.days)
         names = [str(timeline.start + dt.timedelta(days=day)) for day in range(timeline.days)]
         loads = [_by_clock(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]

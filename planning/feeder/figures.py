@@ -30,7 +30,7 @@ def totals(model: Model) -> dict[str, float]:
     unserved, curtailed = (model.yearly(solved(kw)) for kw in (model.normal.shed_kw, model.curtailed_kw))
     return {
         "operation": float(model.yearly(solved(model.running_cost))),
-        "penalties": float(operation.unserved_cost * unserved + operation.curtailment_cost * curtailed),
+        "penalties": float(operation.unserved_cost_per_kwh * unserved + operation.curtailment_cost_per_kwh * curtailed),
         "demand_kwh": float(model.yearly(model.demand_kw)),
         "unserved_kwh": float(unserved),
         "curtailed_kwh": float(curtailed),
@@ -42,7 +42,7 @@ def subsidy(model: Model) -> float:
     case = model.task.case
     shares = case.study.policy.capital_subsidy
     plant = sum(case.capital_per_unit(b.units) * shares.get(b.technology, 0.0) * b.new.value for b in model.blocks)
-    return float(plant + case.wire_capital[model.wires].sum() * shares.get("lines", 0.0))
+    return float(plant + case.wire_capital[model.wires].sum() * shares.get("line", 0.0))
 
 
 def plant_table(model: Model) -> pd.DataFrame:

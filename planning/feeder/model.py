@@ -131,32 +131,32 @@ class Model:
 
     def _limits(self) -> None:
         limits = self.task.case.study.limits
-        if limits.co2_kg_per_year is not None:
-            self.constraints.append(self.yearly(self.co2_kg) <= limits.co2_kg_per_year)
-        if limits.lcoe is not None:
+        if limits.max_co2_kg_per_year is not None:
+            self.constraints.append(self.yearly(self.co2_kg) <= limits.max_co2_kg_per_year)
+        if limits.max_lcoe is not None:
             cost = self.investment + self.yearly(self.running_cost)
-            self.constraints.append(cost <= limits.lcoe * self.yearly(self.served_kw))
-        if limits.unserved_share is not None:
-            most = limits.unserved_share * self.yearly(self.demand_kw)
+            self.constraints.append(cost <= limits.max_lcoe * self.yearly(self.served_kw))
+        if limits.max_unserved_share is not None:
+            most = limits.max_unserved_share * self.yearly(self.demand_kw)
             self.constraints.append(self.yearly(self.normal.shed_kw) <= most)
         if limits.batteries_within_renewables:
             signed = [b.new * ((b.technology == "battery") - b.renewable) for b in self.blocks]
             self.constraints.append(sum(signed, cp.Constant(0)) <= 0)
 
-    def daily_cost(self, unserved_cost: float | None = None) -> Any:
+    def daily_cost(self, unserved_cost_per_kwh: float | None = None) -> Any:
         """Operation and penalties on each day."""
         days, operation = self.task.days, self.task.case.study.operation
-        hourly = self.running_cost + operation.curtailment_cost * self.curtailed_kw
-        hourly += (unserved_cost or operation.unserved_cost) * self.normal.shed_kw
+        hourly = self.running_cost + operation.curtailment_cost_per_kwh * self.curtailed_kw
+        hourly += (unserved_cost_per_kwh or operation.unserved_cost_per_kwh) * self.normal.shed_kw
         return selector(np.arange(days.moments) // days.hours, len(days.names)).T @ hourly
 
-    def problem(self, more: list[Any], unserved_cost: float | None = None) -> cp.Problem:
+    def problem(self, more: list[Any], unserved_cost_per_kwh: float | None = None) -> cp.Problem:
         waste = [block.delivered_kw for block in self.blocks if block.technology == "battery"]
         waste += [0.1 * cp.abs(block.kvar) for block in self.blocks]
         waste += [0.1 * self.grid.import_kw] if self.grid else []
         waste += [self.normal.surplus_kw] if self.flow else []
         ties = TIE_BREAK * self.task.case.usual_price * self.yearly(sum(waste))
-        feared, rules = _feared_cost(self.daily_cost(unserved_cost), self.task)
+        feared, rules = _feared_cost(self.daily_cost(unserved_cost_per_kwh), self.task)
         return cp.Problem(cp.Minimize(self.investment + feared + ties), [*self.constraints, *rules, *more])
 
     @property
@@ -168,8 +168,8 @@ class Model:
 def _feared_cost(daily: Any, task: Task) -> tuple[Any, list[Any]]:
     """A year's operating cost as the method sees it.
 
-    The distributionally robust form is the dual of the worst expectation within a Wasserstein ball (Mohajerin Esfahani
-    and Kuhn 2018), on the support of the days themselves.
+    The distributionally robust form is the dual of the worst expectation within a Wasserstein ball, on the support of
+    the days themselves.
     """
     weight = task.days.weight
     if task.method == "stochastic":

@@ -1,4 +1,4 @@
-"""The feeder inside the optimisation: LinDistFlow, and DistFlow relaxed to a cone (Farivar and Low 2013).
+"""The feeder inside the optimisation: LinDistFlow, and DistFlow relaxed to a cone.
 
 Most hours of most feeders reach no limit, so the linear model writes the network out only for the moments at which a
 solution has broken one. The others balance as a single bus. That is a relaxation: once its optimum breaks no limit,

@@ -8,21 +8,15 @@ import pandas as pd
 
 from wattbazaar.assets import diesel
 from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.planning.feeder.days import timeline_of
 from wattbazaar.planning.feeder.figures import solved
 from wattbazaar.planning.feeder.model import Model
 from wattbazaar.planning.feeder.plant import Block
 from wattbazaar.scenarios.equipment import PV, Load, Wind
 from wattbazaar.scenarios.schema.network import Zone
-from wattbazaar.scenarios.sections import Section
 from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits, DieselUnits, Renewable
-from wattbazaar.scenarios.writing import as_data
+from wattbazaar.scenarios.writing import as_data, keys_for
 
 _GIVEN_DAYS_RUN = 28
-
-
-def _keys_of(section: Section, schema: type[Section]) -> dict[str, Any]:
-    return {key: value for key, value in as_data(section, defaults=False).items() if key in schema.model_fields}
 
 
 def _calendar(weight: Floats) -> Ints:
@@ -56,7 +50,7 @@ class _Series:
 def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Each bus is a zone, its demand one household, and the plant at a bus belongs to operators."""
     study = model.task.case.study
-    series, timeline = _Series(model), timeline_of(study)
+    series, timeline = _Series(model), study.timeline()
     given = study.days.weights is not None
     loads = {load.name: load for load in study.loads}
     # Homes pay up to 1 by default, which in a small currency would buy nothing.
@@ -66,7 +60,9 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         if bus.load is not None and kw.any():
             shape = loads[bus.load]
             load = (
-                series.keys(kw) if given else _keys_of(shape, Load) | {"scale": shape.scale * float(np.max(bus.scale))}
+                series.keys(kw)
+                if given
+                else keys_for(shape, Load, defaults=False) | {"scale": shape.scale * float(np.max(bus.scale))}
             )
             households.append({"name": bus.name, "zone": bus.name, "load": load} | prices)
     scenario = study.model_dump(include={"name", "description", "currency", "seed"}) | {
@@ -90,7 +86,7 @@ def _zones(model: Model) -> list[dict[str, Any]]:
     case, zones = model.task.case, []
     kwh, kvarh = (model.yearly(load.T) for load in (model.normal.load_kw, model.normal.load_kvar))
     for number in [case.tree.source, *np.sort(case.tree.far)]:
-        zones.append(_keys_of(case.study.buses[number], Zone))
+        zones.append(keys_for(case.study.buses[number], Zone, defaults=False))
         zones[-1].pop("power_factor", None)
         if case.wires and kwh[number] > 0:
             zones[-1]["power_factor"] = max(round(float(kwh[number] / np.hypot(kwh[number], kvarh[number])), 4), 0.1)
@@ -157,7 +153,7 @@ def _asset(block: Block, series: _Series | None) -> dict[str, Any]:
     assert isinstance(units, Renewable)
     if series is not None:
         return series.keys(block.unit_kw * count)
-    keys = _keys_of(units, PV if block.technology == "pv" else Wind)
+    keys = keys_for(units, PV if block.technology == "pv" else Wind, defaults=False)
     if units.from_weather:
         return keys | {"kw": units.kw * count}
     return {key: value for key, value in keys.items() if key != "kw"} | {"scale": count}

@@ -125,23 +125,23 @@ def _explain(task: Task) -> NoReturn:
     study = task.case.study
     quick = {"solver": study.solver.model_copy(update={"gap": 0.99})}
     suspects: list[tuple[str, str, Any]] = [
-        ("limits", "lcoe", None),
-        ("limits", "co2_kg_per_year", None),
+        ("limits", "max_lcoe", None),
+        ("limits", "max_co2_kg_per_year", None),
         ("security", "frequency", None),
         ("security", "n_minus_1", False),
         ("security", "islanding", False),
-        ("limits", "unserved_share", None),
+        ("limits", "max_unserved_share", None),
         ("limits", "batteries_within_renewables", False),
     ]
     for table, key, off in suspects:
         if getattr(getattr(study, table), key) is off:
             continue
         study = study.model_copy(update={table: getattr(study, table).model_copy(update={key: off})})
-        eased = study if key == "lcoe" else study.model_copy(update=quick)
+        eased = study if key == "max_lcoe" else study.model_copy(update=quick)
         found = _search(replace(task, case=replace(task.case, study=eased), method="stochastic"))
         if isinstance(found, Solution):
             model, cure = found.model, "allow more units or line upgrades, or ease it"
-            if key == "lcoe":
+            if key == "max_lcoe":
                 cost = model.investment + model.yearly(model.running_cost)
                 cure = f"the least-cost design has {cost.value / max(model.yearly(model.served_kw).value, 1e-9):.4g}"
             raise CheckError(f"{task.case.label}: no design meets {table}.{key}; {cure}")

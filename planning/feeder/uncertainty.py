@@ -32,10 +32,10 @@ def _limited(case: Case, **limits: float | None) -> Case:
 def design(case: Case, days: DaySet, method: Method) -> Solution:
     """The best design by a method, operated on each day at that day's least cost."""
     limits = case.study.limits
-    if limits.lcoe is not None and limits.unserved_share is None:
+    if limits.max_lcoe is not None and limits.max_unserved_share is None:
         # Otherwise a cheap kWh is had by shedding the dear ones.
-        sums = totals(optimise(Task(_limited(case, lcoe=None), days, method)).model)
-        case = _limited(case, unserved_share=sums["unserved_kwh"] / sums["demand_kwh"] + 1e-9)
+        sums = totals(optimise(Task(_limited(case, max_lcoe=None), days, method)).model)
+        case = _limited(case, max_unserved_share=sums["unserved_kwh"] / sums["demand_kwh"] + 1e-9)
     found = optimise(Task(case, days, method))
     if method == "stochastic":
         return found

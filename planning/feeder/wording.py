@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from wattbazaar.planning.design import Design
 from wattbazaar.planning.feeder.search import Solution, two_way_kw
+from wattbazaar.planning.prose import listed
 from wattbazaar.scenarios.studies.feeder import FeederStudy
 from wattbazaar.scenarios.studies.feeder.network import standard_conductors
 from wattbazaar.scenarios.studies.feeder.rules import Operation
@@ -24,9 +25,8 @@ def finding(design: Design, study: FeederStudy) -> str:
     for work in ("new", "upgraded"):
         if km := design.assets[f"{work}_line_km"]:
             parts.append(f"{km:,.2f} km of {work} line")
-    listed = " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "nothing new"
     cost, lcoe, penalties = design.objectives["cost"], design.objectives["lcoe"], design.details["penalties"]
-    words = f"Build {listed}. The system costs {cost:,.2f} {study.currency} a year"
+    words = f"Build {listed(parts) or 'nothing new'}. The system costs {cost:,.2f} {study.currency} a year"
     if penalties >= 0.005:
         words += f", of which {penalties:,.2f} is penalties; the rest is"
     elif not math.isnan(lcoe):
@@ -42,11 +42,11 @@ def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
     model = solution.model
     study, details = model.task.case.study, design.details
     operation, money = study.operation, study.currency
-    if operation.curtailment_cost:
+    if operation.curtailment_cost_per_kwh:
         yield (
-            f"Curtailment is penalised at {operation.curtailment_cost:,g} {money}/kWh and shedding at "
-            f"{operation.unserved_cost:,.10g} (PyEPLAN's defaults are 500 and 1,000,000). The first can buy "
-            "storage that no customer needs; compare with --set operation.curtailment_cost=0."
+            f"Curtailment is penalised at {operation.curtailment_cost_per_kwh:,g} {money}/kWh and shedding at "
+            f"{operation.unserved_cost_per_kwh:,.10g} (PyEPLAN's defaults are 500 and 1,000,000). The first can buy "
+            "storage that no customer needs; compare with --set operation.curtailment_cost_per_kwh=0."
         )
     if (burnt := model.yearly(two_way_kw(model))) > 1:
         yield (
@@ -54,11 +54,11 @@ def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
             "operation.one_way_batteries = true bars that."
         )
     if details["unserved_kwh"] > 1e-3 * details["demand_kwh"]:
-        default = operation.unserved_cost == Operation().unserved_cost and money != "USD"
+        default = operation.unserved_cost_per_kwh == Operation().unserved_cost_per_kwh and money != "USD"
         yield (
             f"{details['unserved_kwh'] / details['demand_kwh']:.1%} of demand is shed, at a penalty of "
-            f"{operation.unserved_cost:,.10g} {money}/kWh{', a default meant for dollars' if default else ''}. "
-            "Raise operation.unserved_cost, set limits.unserved_share, or allow more units or line upgrades."
+            f"{operation.unserved_cost_per_kwh:,.10g} {money}/kWh{', a default meant for dollars' if default else ''}. "
+            "Raise operation.unserved_cost_per_kwh, set limits.max_unserved_share, or allow more units or upgrades."
         )
 
 

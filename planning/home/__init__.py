@@ -9,10 +9,10 @@ from wattbazaar.planning.home import community
 from wattbazaar.planning.home.answer import add_year, totals
 from wattbazaar.planning.home.cases import House
 from wattbazaar.planning.solving import overall
-from wattbazaar.scenarios.studies.home import Home
+from wattbazaar.scenarios.studies.home import HomeStudy
 
 
-def plan(study: Home, context: Context) -> Design:
+def plan(study: HomeStudy, context: Context) -> Design:
     context.progress("Sizing", 0, None)
     house = House(study, context)
     flows, appliances = house.sample_day()
@@ -34,15 +34,15 @@ def plan(study: Home, context: Context) -> Design:
     )
     if study.flexible:
         design.tables |= {"appliances": appliances, "management": house.management()}
-    if study.economics:
-        add_year(design, house, study.economics)
+    if study.offered:
+        add_year(design, house)
     status, design.gap = overall(house.operator.outcomes)
     if status == "time_limit":
         design.status = status
     return design
 
 
-def _notes(study: Home) -> list[str]:
+def _notes(study: HomeStudy) -> list[str]:
     notes = [
         "Operation is optimised, with foresight. The sizes are given or follow a rule; a hybrid study optimises them."
     ]

@@ -8,7 +8,6 @@ import pandas as pd
 from wattbazaar.planning.design import Design
 from wattbazaar.planning.home.cases import House
 from wattbazaar.planning.home.economics import Investment, payback_years
-from wattbazaar.scenarios.studies.home import Economics
 
 _ENERGIES = ("demand", "pv", "spilled", "chp", "bought", "sold", "gas")
 
@@ -21,11 +20,11 @@ def totals(flows: pd.DataFrame, hours: float) -> dict[str, float]:
     return {name: round(float(value), 6) for name, value in summed.items()}
 
 
-def add_year(design: Design, house: House, terms: Economics) -> None:
+def add_year(design: Design, house: House) -> None:
     """Cost the year, and state the design's objectives for its mean day."""
-    study, flows = house.study, house.whole_year()
+    study, terms, flows = house.study, house.study.economics, house.whole_year()
     year = {name: totals(steps, house.hours) for name, steps in flows.items()}
-    pv_only, whole = (Investment(terms, study.policy, house.pv_kw, kwh) for kwh in (0.0, house.battery_kwh))
+    pv_only, whole = (Investment(study, house.pv_kw, kwh) for kwh in (0.0, house.battery_kwh))
     pv_kwh = year["PV only"]["pv_kwh"] + year["PV only"]["spilled_kwh"]
     rows, cash = [{"case": "I"} | year["I"]], {}
     for name, investment in (("PV only", pv_only), ("II", whole), ("III", whole)):

@@ -15,7 +15,7 @@ from wattbazaar.planning.home.hub import Operator, Plant
 from wattbazaar.planning.home.sizing import size
 from wattbazaar.scenarios.equipment import Battery, Cells
 from wattbazaar.scenarios.grid_supply import by_slot
-from wattbazaar.scenarios.studies.home import Comparison, Home
+from wattbazaar.scenarios.studies.home import Comparison, HomeStudy
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Case:
 class House:
     """A study's home, sized and ready to be run."""
 
-    def __init__(self, study: Home, context: Context) -> None:
+    def __init__(self, study: HomeStudy, context: Context) -> None:
         self.study, self.label, self.progress = study, context.label, context.progress
         self.day, self.year = (replace(study.time.timeline(), days=days) for days in (1, 365))
         self._year_label = f"{self.label}, for the 365 days from time.start"

@@ -8,7 +8,8 @@ import numpy as np
 from wattbazaar.assets.scheduling import cheapest_wh
 from wattbazaar.planning.home import conditions
 from wattbazaar.planning.home.cases import House
-from wattbazaar.scenarios.writing import as_data
+from wattbazaar.scenarios.equipment import Panels
+from wattbazaar.scenarios.writing import as_data, keys_for
 
 
 def scenario(house: House) -> dict[str, Any]:
@@ -17,7 +18,9 @@ def scenario(house: House) -> dict[str, Any]:
     demand: dict[str, Any] = {"load": as_data(study.load, defaults=False)}
     if study.flexible:
         demand["flexible"] = [as_data(appliance, defaults=False) for appliance in study.flexible]
-    equipment = {"pv": as_data(study.pv) | {"kw": house.pv_kw}} | ({"battery": as_data(store)} if store else {})
+    equipment = {"pv": keys_for(study.pv, Panels) | {"kw": house.pv_kw}} | (
+        {"battery": as_data(store)} if store else {}
+    )
     grid = as_data(study.grid, defaults=False)
     grid |= {key: grid[key] * (1 + study.neighbours) for key in ("import_kw", "export_kw") if key in grid}
     return study.model_dump(include={"name", "description", "currency", "seed"}) | {

@@ -11,7 +11,7 @@ from wattbazaar.scenarios.climate import Climate
 from wattbazaar.scenarios.demand import expected_wh
 from wattbazaar.scenarios.grid_supply import grid_supply
 from wattbazaar.scenarios.schema.grid import Grid
-from wattbazaar.scenarios.studies.home import Heat, Home
+from wattbazaar.scenarios.studies.home import Heat, HomeStudy
 from wattbazaar.scenarios.timeline import Timeline
 
 WATER_KWH_PER_LITRE_K = 4.186 / 3600
@@ -38,7 +38,7 @@ class Conditions:
         return replace(self, load_kw=self.load_kw + load_kw)
 
 
-def over(study: Home, timeline: Timeline, label: str) -> Conditions:
+def over(study: HomeStudy, timeline: Timeline, label: str) -> Conditions:
     climate = Climate(study.site, timeline, study.seed, label)
     grid = grid_supply(Grid.model_construct(**dict(study.grid)), timeline, study.seed, label)
     return Conditions(

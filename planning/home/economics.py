@@ -7,56 +7,54 @@ import numpy as np
 
 from wattbazaar.assets import finance
 from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.studies.base import StudyPolicy
-from wattbazaar.scenarios.studies.home import Economics
+from wattbazaar.scenarios.studies.home import HomeStudy, Payback
 
 
 @dataclass(frozen=True)
 class Investment:
     """PV and battery over the project, in today's money. Arrays have an entry for each year from 0."""
 
-    terms: Economics
-    policy: StudyPolicy
+    study: HomeStudy
     pv_kw: float
     battery_kwh: float
 
     @property
-    def rate(self) -> float:
-        return finance.real_rate(self.terms.discount_rate, self.terms.inflation)
+    def terms(self) -> Payback:
+        return self.study.economics
 
     @property
     def discount(self) -> Floats:
-        return np.asarray(finance.discount_factor(self.rate, np.arange(self.terms.years + 1.0)))
+        return np.asarray(finance.discount_factor(self.terms.real_rate, np.arange(self.terms.years + 1.0)))
 
     @property
     def ageing(self) -> Floats:
         """PV output in each year, as a share of a new array's (eq. 4.6)."""
-        return np.concatenate([[0.0], (1 - self.terms.pv_degradation) ** np.arange(1.0, self.terms.years + 1)])
+        return np.concatenate([[0.0], (1 - self.study.pv.ageing_per_year) ** np.arange(1.0, self.terms.years + 1)])
 
     @property
     def first_costs(self) -> dict[str, float]:
         return {
-            "pv": self.pv_kw * self.terms.pv_cost_per_kw,
-            "battery": self.battery_kwh * self.terms.battery_cost_per_kwh,
+            "pv": self.pv_kw * (self.study.pv.capital_per_kw or 0.0),
+            "battery": self.battery_kwh * (self.study.battery.capital_per_kwh or 0.0),
         }
 
     @property
     def subsidy(self) -> float:
-        return sum(cost * (1 - self.policy.paid_share(name)) for name, cost in self.first_costs.items())
+        return sum(cost * (1 - self.study.policy.paid_share(name)) for name, cost in self.first_costs.items())
 
     def costs(self) -> Floats:
         """What the owner pays: first cost less subsidy, upkeep, and new batteries less the last one's unused life."""
-        terms, battery_cost = self.terms, self.first_costs["battery"]
-        upkeep = self.pv_kw * terms.pv_upkeep_per_kw_year + self.battery_kwh * terms.battery_upkeep_per_kwh_year
+        terms, store, battery_cost = self.terms, self.study.battery, self.first_costs["battery"]
+        upkeep = self.pv_kw * self.study.pv.upkeep_per_kw_year + self.battery_kwh * store.upkeep_per_kwh_year
         costs = np.full(terms.years + 1, upkeep)
         costs[0] = sum(self.first_costs.values()) - self.subsidy
-        for year in finance.replacement_years(terms.battery_life_years, terms.years):
+        for year in finance.replacement_years(store.life_years, terms.years):
             costs[math.ceil(year)] += battery_cost
-        costs[-1] -= battery_cost * finance.salvage_share(terms.battery_life_years, terms.years)
+        costs[-1] -= battery_cost * finance.salvage_share(store.life_years, terms.years)
         return costs
 
     def per_day(self, present_value: float) -> float:
-        return present_value / finance.annuity_factor(self.rate, self.terms.years) / 365
+        return present_value / self.terms.annuity / 365
 
     def cash_flow(self, saving_per_year: float) -> Floats:
         return saving_per_year * self.ageing - self.costs()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from wattbazaar.scenarios.climate import Climate
 from wattbazaar.scenarios.demand import expected_wh
 from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.home import Home
+from wattbazaar.scenarios.studies.home import HomeStudy
 from wattbazaar.scenarios.timeline import Timeline
 
 
@@ -22,7 +22,7 @@ class Sizes:
     battery_ah: float
 
 
-def size(study: Home, year: Timeline, label: str) -> Sizes:
+def size(study: HomeStudy, year: Timeline, label: str) -> Sizes:
     rule = study.sizing
     daily_kwh, sun_hours = rule.daily_kwh, rule.peak_sun_hours
     if daily_kwh is None:

@@ -107,7 +107,7 @@ def _describe(best: Sized, label: str) -> Design:
     details: dict[str, Any] = {key: value for key, value in figures.items() if key not in SIZE_KEYS.values()} | {
         "demand_kwh": system.demand_kwh,
         "peak_kw": year.total_kwh.max(),
-        "real_discount_rate": costs.real_rate(study.economics),
+        "real_discount_rate": study.economics.real_rate,
         "years": study.economics.years,
         "life_years": {
             name: costs.life_years(component, costs.whole_use(system.use(name, sizes, totals))[0])

@@ -38,7 +38,7 @@ def _problem(system: System, scale: float) -> cp.Problem:
     def flow(present: object) -> Any:
         return cp.Variable(count, nonneg=True) if present else nothing
 
-    diesel, sold, unserved = flow(study.diesel), flow(study.export), flow(study.dispatch.max_shortage)
+    diesel, sold, unserved = flow(study.diesel), flow(study.export), flow(study.limits.max_unserved_share)
     charge, discharge, rectified = flow(study.battery), flow(study.battery), flow(study.battery)
     inverted, waiting = flow(study.battery or plant.pv_on_dc), flow(hours.may_wait.any())
     pv, wind = hours.pv * size.get("pv", 0.0), hours.wind * size.get("wind", 0.0)
@@ -49,8 +49,8 @@ def _problem(system: System, scale: float) -> cp.Problem:
     ]
     if hours.may_wait.any():
         limits += [waiting <= hours.may_wait / scale, load >= hours.firm / scale]
-    if study.dispatch.max_shortage:
-        limits += [unserved <= load, cp.sum(unserved) <= study.dispatch.max_shortage * system.demand_kwh / scale]
+    if study.limits.max_unserved_share:
+        limits += [unserved <= load, cp.sum(unserved) <= study.limits.max_unserved_share * system.demand_kwh / scale]
     if study.battery:
         stored = cp.Variable(count + 1)
         efficiencies = (plant.charge_efficiency, plant.discharge_efficiency, plant.kept)
@@ -66,7 +66,7 @@ def _problem(system: System, scale: float) -> cp.Problem:
         limits.append(inverted + rectified <= size["converter"])
     if study.diesel:
         limits.append(diesel <= size["diesel"])
-    if study.diesel and (share := study.dispatch.min_renewable_share):
+    if study.diesel and (share := study.limits.min_renewable_share):
         limits.append(cp.sum(diesel) <= (1 - share) * (system.demand_kwh / scale - cp.sum(unserved)))
     if study.export:
         limits.append(sold <= pv + wind)

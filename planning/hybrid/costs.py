@@ -8,16 +8,9 @@ import numpy as np
 
 from wattbazaar.assets import finance
 from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.studies.hybrid import Component, Economics, GridExtension
-
-
-def real_rate(economics: Economics) -> float:
-    return finance.real_rate(economics.discount_rate, economics.inflation)
-
-
-def annuity(economics: Economics) -> float:
-    """Today's worth of one unit a year throughout the project."""
-    return finance.annuity_factor(real_rate(economics), economics.years)
+from wattbazaar.scenarios.studies.base import Economics
+from wattbazaar.scenarios.studies.hybrid import GridExtension
+from wattbazaar.scenarios.studies.hybrid.plant import Component
 
 
 def whole_use(use: Floats) -> Floats:
@@ -35,12 +28,11 @@ def life_years(component: Component, use: float) -> float:
 def payments(component: Component, years: int, use: float) -> Iterator[tuple[str, float, float]]:
     """(what, when, amount) for each replacement and salvage of one kW or kWh. Salvage is negative."""
     life = life_years(component, use)
-    price = component.capital if component.replacement is None else component.replacement
     replacements = finance.replacement_years(life, years)
     for when in replacements:
-        yield "replacement", when, price
+        yield "replacement", when, component.replacement
     if component.scrap_share is None:
-        yield "salvage", years, -price * finance.salvage_share(life, years)
+        yield "salvage", years, -component.replacement * finance.salvage_share(life, years)
     else:
         for when in (*replacements, years):
             yield "salvage", when, -component.capital * component.scrap_share
@@ -54,8 +46,8 @@ def _known(component: Component, economics: Economics) -> dict[float, float]:
 def later_cost(component: Component, economics: Economics, use: Floats) -> Floats:
     """Today's worth of a kW's or kWh's upkeep and replacements less its salvage, for each yearly `use`."""
     uses, place = np.unique(whole_use(use) if component.life_use else np.zeros(len(use)), return_inverse=True)
-    known, rate = _known(component, economics), real_rate(economics)
-    upkeep = component.upkeep_per_year * annuity(economics)
+    known, rate = _known(component, economics), economics.real_rate
+    upkeep = component.upkeep_per_year * economics.annuity
     for each in set(uses.tolist()).difference(known):
         due = payments(component, economics.years, each)
         known[each] = upkeep + math.fsum(amount * finance.discount_factor(rate, when) for _, when, amount in due)
@@ -63,7 +55,7 @@ def later_cost(component: Component, economics: Economics, use: Floats) -> Float
 
 
 def line_cost_per_km(line: GridExtension, economics: Economics) -> float:
-    return line.capital_per_km + line.upkeep_per_km_year * annuity(economics)
+    return line.capital_per_km + line.upkeep_per_km_year * economics.annuity
 
 
 def break_even_km(net_present_cost: float, served_kwh: float, line: GridExtension, economics: Economics) -> float:
@@ -71,4 +63,4 @@ def break_even_km(net_present_cost: float, served_kwh: float, line: GridExtensio
 
     It is negative where the plant is cheaper than even the grid's energy.
     """
-    return (net_present_cost - line.price * served_kwh * annuity(economics)) / line_cost_per_km(line, economics)
+    return (net_present_cost - line.price * served_kwh * economics.annuity) / line_cost_per_km(line, economics)

@@ -9,8 +9,9 @@ from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import user_kwh
 from wattbazaar.scenarios.equipment import Cells, Engine, Panels, Turbine
 from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies.hybrid import HybridStudy, PVOption, User, WindOption
-from wattbazaar.scenarios.writing import as_data
+from wattbazaar.scenarios.studies.hybrid import HybridStudy, User
+from wattbazaar.scenarios.studies.hybrid.plant import PVOption, WindOption
+from wattbazaar.scenarios.writing import as_data, keys_for
 
 _SERIES = "inputs/planned-loads.csv"
 _MOST_FOR_A_YEAR = 500
@@ -23,14 +24,10 @@ def scenario_days(system: System) -> int:
     return system.year.timeline.days if sum(user.count for user in system.study.users) <= _MOST_FOR_A_YEAR else 28
 
 
-def _keys(option: Section, model: type[Section]) -> dict[str, Any]:
-    return option.model_dump(include=set(model.model_fields), exclude_none=True)
-
-
 def _generation(option: PVOption | WindOption, model: type[Section], kw: float) -> dict[str, Any]:
     if option.output:
         return as_data(option.output, defaults=False) | {"scale": kw}
-    return _keys(option, model) | {"kw": kw}
+    return keys_for(option, model) | {"kw": kw}
 
 
 def _operator(system: System, sizes: Floats) -> dict[str, Any]:
@@ -45,7 +42,7 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
         operator["wind"] = _generation(study.wind, Turbine, kw["wind"])
     if study.battery and kw["battery"]:
         cells, power = study.battery, kw["battery"] * study.battery.kw_per_kwh
-        operator["battery"] = _keys(cells, Cells) | {"kwh": kw["battery"]}
+        operator["battery"] = keys_for(cells, Cells) | {"kwh": kw["battery"]}
         if system.plant.pv_on_dc:
             # Charging from PV bypasses the converter: count the store as the AC energy it would become.
             operator["battery"] |= {"kwh": kw["battery"] * eta, "kw": min(power * eta, 1e6)}
@@ -56,7 +53,7 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
                 "discharge_efficiency": cells.discharge_efficiency * eta,
             }
     if study.diesel and kw["diesel"]:
-        operator["diesel"] = _keys(study.diesel, Engine) | {"kw": kw["diesel"], "units": study.diesel.units}
+        operator["diesel"] = keys_for(study.diesel, Engine) | {"kw": kw["diesel"], "units": study.diesel.units}
     return operator
 
 

@@ -46,7 +46,7 @@ class System:
         self.plant = _plant(study, rule)
         self.hours = year.hours(study.flexibility)
         self.demand_kwh = float(year.total_kwh.sum())
-        self.annuity = costs.annuity(study.economics)
+        self.annuity = study.economics.annuity
 
     def _as_run(self, sizes: Floats) -> Floats:
         sizes = np.array(sizes, dtype=np.float64)
@@ -101,8 +101,8 @@ class System:
         for name, component in self.study.components.items():
             later = costs.later_cost(component, self.study.economics, self.use(name, designs, totals))
             cost = cost + designs[:, AXES[name]] * (self.first_cost(name) + later)
-        limits, served = self.study.dispatch, self.demand_kwh - totals["unserved"]
-        over = (totals["unserved"] / self.demand_kwh - limits.max_shortage).clip(min=0.0)
+        limits, served = self.study.limits, self.demand_kwh - totals["unserved"]
+        over = (totals["unserved"] / self.demand_kwh - limits.max_unserved_share).clip(min=0.0)
         if limits.min_renewable_share:
             over += (totals["diesel"] - (1 - limits.min_renewable_share) * served).clip(min=0.0) / self.demand_kwh
         return np.asarray(cost), np.where(over > _ROUNDING, over, 0.0)
@@ -122,7 +122,7 @@ class System:
             ]
             yearly.append((name, "upkeep", size * component.upkeep_per_year))
         rows += [(name, what, year, sum_) for name, what, sum_ in yearly for year in range(1, economics.years + 1)]
-        rate = costs.real_rate(economics)
+        rate = economics.real_rate
         listed = [
             (math.ceil(when - 1e-3), name, what, sum_, sum_ * finance.discount_factor(rate, when))
             for name, what, when, sum_ in rows
@@ -145,7 +145,7 @@ class System:
             "lcoe_with_exports": cost / self.annuity / delivered if delivered > 0 else math.nan,
             "capital": capital,
             "operating_per_year": (cost - capital) / self.annuity,
-            "shortage": round(totals["unserved"] / self.demand_kwh, 8),
+            "unserved_share": round(totals["unserved"] / self.demand_kwh, 8),
             "renewable_share": max(1 - totals["diesel"] / served, 0.0) if served > 0 else math.nan,
             "served_kwh": served,
             "sold_kwh": totals["sold"],

@@ -18,7 +18,7 @@ from wattbazaar.scenarios.documents import Document
 from wattbazaar.scenarios.studies.hybrid import HybridStudy
 from wattbazaar.scenarios.writing import as_data
 
-_SAME_YEAR = ("economics.", "dispatch.", "flexibility.", "export.", "policy.", "battery.", "converter.", "diesel.")
+_SAME_YEAR = ("economics", "dispatch", "limits", "flexibility", "export", "policy", "battery", "converter", "diesel")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def _comparisons(study: HybridStudy) -> Iterator[Variant]:
 def _sensitivities(study: HybridStudy, label: str) -> Iterator[Variant]:
     keys = [axis.key for axis in study.sensitivity]
     document = Document(as_data(study), f"{label}: sensitivity", Path.cwd())
-    same_year = all(key.startswith(_SAME_YEAR) or key.endswith((".life_years", ".capital")) for key in keys)
+    same_year = all(key.split(".")[0] in _SAME_YEAR or key.endswith((".life_years", ".capital_per_kw")) for key in keys)
     for values in product(*(axis.values for axis in study.sensitivity)) if keys else ():
         changes = dict(zip(keys, values, strict=True))
         yield Variant("sensitivity", changes, document.changed(changes).validate(HybridStudy), same_year)
@@ -62,7 +62,10 @@ def variants(study: HybridStudy, label: str) -> list[Variant]:
 
 def _row(variant: Variant, year: Year, label: str, known: Sequence[Floats]) -> dict[str, Any]:
     year = year if variant.same_year else build_year(variant.study, label)
-    best = cheapest([size(system, label, known) for system in systems(variant.study, year)])
+    search = variant.study.search
+    shorter = search.model_copy(update={"iterations": search.variation_iterations})
+    candidates = systems(variant.study.model_copy(update={"search": shorter}), year)
+    best = cheapest([size(system, label, known) for system in candidates])
     if best.found.excess:
         return variant.labels | {"meets_limit": False}
     return variant.labels | {"meets_limit": True} | best.system.figures(best.found.sizes)

@@ -7,29 +7,16 @@ import numpy as np
 from wattbazaar.planning.design import Design
 from wattbazaar.planning.hybrid.sizing import Sized
 from wattbazaar.planning.hybrid.system import AXES
-from wattbazaar.scenarios.studies.hybrid import SIZE_KEYS, HybridStudy
-
-_PARTS = {
-    "pv": "kW of PV", "wind": "kW of wind", "battery": "kWh of battery", "converter": "kW of converter",
-    "diesel": "kW of diesel",
-}  # fmt: skip
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+from wattbazaar.planning.prose import figure, listed, plant
+from wattbazaar.scenarios.studies.hybrid import HybridStudy
 
 
 def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]) -> str:
-    parts = [f"{_figure(figures[key])} {_PARTS[name]}" for name, key in SIZE_KEYS.items() if figures.get(key)]
     rule = f", run by {figures['dispatch'].replace('-', ' ')}" if figures.get("diesel_kw") else ""
-    text = f"Build {_listed(parts) or 'nothing'}{rule}. "
+    text = f"Build {plant(figures)}{rule}. "
     text += f"Over {study.economics.years} years that costs {figures['npc']:,.0f} {study.currency} in today's money"
     if figures["served_kwh"] > 0:
-        text += f", or {_figure(figures['lcoe'])} {study.currency} for each kWh served"
+        text += f", or {figure(figures['lcoe'])} {study.currency} for each kWh served"
         text += f", and {figures['renewable_share']:.0%} of the energy is renewable"
     text += "."
     if study.grid_extension:
@@ -37,7 +24,7 @@ def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]
         if km <= 0:
             text += " That beats a line to the grid at any distance."
         else:
-            text += f" A line to the grid is cheaper only if it is shorter than {_figure(km)} km"
+            text += f" A line to the grid is cheaper only if it is shorter than {figure(km)} km"
             text += (
                 "."
                 if distance is None
@@ -60,18 +47,18 @@ def _binding(best: Sized, fixed_too: bool) -> list[str]:
 
 def _broken(best: Sized) -> tuple[str, str]:
     """The limits that the design breaks, and what it does instead."""
-    system, limits = best.system, best.system.study.dispatch
+    system, limits = best.system, best.system.study.limits
     figures, keys, facts = system.figures(best.found.sizes), [], []
     unserved = system.flows(best.found.sizes)["unserved"].to_numpy()
-    if unserved.sum() > (limits.max_shortage + 1e-10) * system.demand_kwh:
+    if unserved.sum() > (limits.max_unserved_share + 1e-10) * system.demand_kwh:
         short = np.flatnonzero(unserved > 1e-10 * system.demand_kwh / len(unserved))
-        keys.append(f"dispatch.max_shortage = {limits.max_shortage:g}")
+        keys.append(f"limits.max_unserved_share = {limits.max_unserved_share:g}")
         facts.append(
-            f"leaves {100 * figures['shortage']:.3g}% of demand unserved, in {len(short):,} hours, the first at "
+            f"leaves {100 * figures['unserved_share']:.3g}% of demand unserved, in {len(short):,} hours, the first at "
             f"{system.year.timeline.times[short[0]]:%Y-%m-%d %H:%M}"
         )
     if figures["renewable_share"] < limits.min_renewable_share or not keys:
-        keys.append(f"dispatch.min_renewable_share = {limits.min_renewable_share:g}")
+        keys.append(f"limits.min_renewable_share = {limits.min_renewable_share:g}")
         facts.append(f"is {figures['renewable_share']:.1%} renewable")
     return " and ".join(keys), " and ".join(facts)
 
@@ -89,11 +76,11 @@ def notes(best: Sized, design: Design) -> list[str]:
     if best.found.excess:
         said.append("This design does not meet {}: it {}.".format(*_broken(best)))
     if reached := _binding(best, fixed_too=False):
-        said.append(f"The design is at its limit {_listed(reached)}; a higher one may be cheaper.")
+        said.append(f"The design is at its limit {listed(reached)}; a higher one may be cheaper.")
     if details["sold_kwh"] > 0:
         said.append(
             f"LCOE is cost, net of sales, over the energy served. Dividing by the {details['sold_kwh']:,.0f} kWh sold "
-            f"as well, as HOMER does, gives {_figure(details['lcoe_with_exports'])} {study.currency}/kWh."
+            f"as well, as HOMER does, gives {figure(details['lcoe_with_exports'])} {study.currency}/kWh."
         )
     if design.status == "feasible" and design.gap is not None:
         said.append(
@@ -104,6 +91,8 @@ def notes(best: Sized, design: Design) -> list[str]:
         said.append("No lower bound was proved: it is not finite, or needs a longer solver.time_limit_seconds.")
     if design.scenario and best.system.hours.may_wait.any():
         said.append("In the scenario, load that may wait is fixed in the hours in which this plan serves it.")
+    if study.pv and study.pv.mean_day:
+        said.append("With pv.mean_day the design has met no dull day. Its scenario does, and is likely to fall short.")
     if study.site and study.site.weather is None and any(each and not each.output for each in (study.pv, study.wind)):
         said.append("The weather is one synthetic year. Before building, use recorded weather or try other seeds.")
     return said

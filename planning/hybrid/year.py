@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.loads import by_clock
 from wattbazaar.assets.streams import Streams, generator
 from wattbazaar.assets.weather import Weather
 from wattbazaar.planning.hybrid.dispatch import Hours
@@ -58,6 +59,13 @@ def _uncertain(weather: Weather, spread: float, seed: int) -> Weather:
     return replace(weather, **{name: part * factor for name, part in parts.items() if part is not None})
 
 
+def _mean_days(output: Floats, timeline: Timeline, spread: float, seed: int) -> Floats:
+    """A kW of PV gives about 1 kW for each kW/m2, so its output stands in for the light in the Beta draws."""
+    mean = by_clock(output, timeline.slot_of_day, timeline.slots_a_day)[timeline.slot_of_day]
+    rng = generator(seed, "irradiance uncertainty")
+    return mean * beta_factors(1000 * mean / _BRIGHTEST_W_M2, spread, rng) if spread else mean
+
+
 def user_kwh(user: User, timeline: Timeline, label: str) -> Floats:
     """The expected demand of one such user."""
     kwh = expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
@@ -84,7 +92,7 @@ def _recorded(series: Series, timeline: Timeline, place: str) -> Floats:
 
 
 def build_year(study: HybridStudy, label: str) -> Year:
-    timeline = Timeline.whole_year(study.year, study.timezone)
+    timeline = study.timeline()
     noise = generator(study.seed, "load uncertainty").normal(1.0, study.uncertainty.load, timeline.slots).clip(min=0.0)
     demand = {category: np.zeros(timeline.slots) for category in study.categories}
     for user in study.users:
@@ -99,10 +107,12 @@ def build_year(study: HybridStudy, label: str) -> Year:
         wind = _recorded(study.wind.output, timeline, f"{label}: wind.output")
     if study.site:
         climate = Climate(study.site, timeline, study.seed, label)
-        if study.uncertainty.irradiance:
+        if study.uncertainty.irradiance and not (study.pv and study.pv.mean_day):
             climate.weather = _uncertain(climate.weather, study.uncertainty.irradiance, study.seed)
         if study.pv and not study.pv.output:
             pv = climate.pv_per_kw(study.pv)
         if study.wind and not study.wind.output:
             wind = climate.wind_per_kw(study.wind)
+    if study.pv and study.pv.mean_day:
+        pv = _mean_days(pv, timeline, study.uncertainty.irradiance, study.seed)
     return Year(timeline, demand, pv, wind)

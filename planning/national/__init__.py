@@ -8,7 +8,8 @@ import pandas as pd
 from wattbazaar.planning.design import Context, Design
 from wattbazaar.planning.national.country import Country, with_capacities
 from wattbazaar.planning.national.search import cost_curves, least_cost_mw
-from wattbazaar.scenarios.studies.national import BEST_CASE, Case, NationalStudy
+from wattbazaar.planning.prose import figure, listed
+from wattbazaar.scenarios.studies.national import BEST_CASE, Case, NationalStudy, Plant
 
 GRID_LINES = """[grid]
 import_price = { file = "grid.csv", column = "import_price", reuse = true }
@@ -46,15 +47,21 @@ def plan(study: NationalStudy, context: Context) -> Design:
     return Design(
         status="feasible" if search else "evaluated",
         gap=None,
-        objectives={"cost": ours["cost_million"], "unserved": ours["shortage_twh"], "emissions": ours["co2_mt"]},
+        objectives={"cost": ours["cost_million"], "unserved": ours["unserved_twh"], "emissions": ours["co2_mt"]},
         units={"cost": f"million {money} a year", "unserved": "TWh a year", "emissions": "Mt CO2 a year"},
-        assets={plant.name: {"kind": plant.kind, "mw": plant.mw} for plant in country.plants(chosen)},
+        assets=_assets(country.plants(chosen)),
         finding=_finding(figures, details, money),
         public_cost=country.subsidy(chosen) / 1e6,
         details=details,
         notes=_notes(study, ours, details),
         tables=tables,
     )
+
+
+def _assets(plants: list[Plant]) -> dict[str, Any]:
+    """Standing and new together: by kind, and plant by plant."""
+    by_kind = {f"{plant.kind}_mw": sum(each.mw for each in plants if each.kind == plant.kind) for plant in plants}
+    return by_kind | {"plants": [plant.model_dump(include={"name", "kind", "mw"}) for plant in plants]}
 
 
 def village_grid(country: Country, case: Case) -> pd.DataFrame:
@@ -65,14 +72,14 @@ def village_grid(country: Country, case: Case) -> pd.DataFrame:
     columns = {
         "import_price": price.clip(max=np.inf if village.price_cap_per_kwh is None else village.price_cap_per_kwh),
         "co2_kg_per_kwh": hours.co2_t / (made - hours.surplus).clip(min=1e-9),
-        "availability": (1 - hours.shortage / hours.demand.clip(min=1e-9)).clip(0.0, 1.0),
+        "availability": (1 - hours.unserved / hours.demand.clip(min=1e-9)).clip(0.0, 1.0),
     }
     return pd.DataFrame({"time": country.timeline.stamps} | columns).round(6)
 
 
 def _hours(country: Country, case: Case) -> pd.DataFrame:
     hours = country.hours(case)
-    mw = {"demand": hours.demand} | country.by_kind(hours) | {"shortage": hours.shortage, "surplus": hours.surplus}
+    mw = {"demand": hours.demand} | country.by_kind(hours) | {"unserved": hours.unserved, "surplus": hours.surplus}
     columns = {f"{name}_mw": values for name, values in mw.items()} | {
         "price_per_mwh": hours.price,
         "co2_t": hours.co2_t,
@@ -90,20 +97,16 @@ def _plants(country: Country, cases: list[Case]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["case", "plant", "kind", "mw", "twh"])
 
 
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
 def _finding(figures: dict[str, dict[str, Any]], details: dict[str, Any], money: str) -> str:
     def outcome(case: dict[str, Any]) -> str:
         return (
-            f"costs {_amount(case['cost_million'])} million {money} a year, emits {_amount(case['co2_mt'])} Mt of CO2 "
-            f"and is short of {case['shortage_twh'] / case['demand_twh']:.1%} of demand"
+            f"costs {figure(case['cost_million'])} million {money} a year, emits {figure(case['co2_mt'])} Mt of CO2 "
+            f"and is short of {case['unserved_twh'] / case['demand_twh']:.1%} of demand"
         )
 
     if "best_mw" not in details:
         return f"{details['case']} {outcome(figures[details['case']])}."
-    built = " and ".join(f"{mw:,.0f} MW of {name}" for name, mw in details["best_mw"].items())
+    built = listed([f"{figure(round(mw, 2))} MW of {name}" for name, mw in details["best_mw"].items()])
     base = details["search_case"]
     return (
         f"Cost is least with {built}: the system then {outcome(figures[BEST_CASE])}. {base} {outcome(figures[base])}."
@@ -112,10 +115,10 @@ def _finding(figures: dict[str, dict[str, Any]], details: dict[str, Any], money:
 
 def _notes(study: NationalStudy, ours: dict[str, Any], details: dict[str, Any]) -> list[str]:
     notes = []
-    if ours["shortage_million"] > 0.01 * ours["cost_million"]:
+    if ours["unserved_million"] > 0.01 * ours["cost_million"]:
         notes.append(
-            f"{ours['shortage_million'] / ours['cost_million']:.0%} of the cost is shortage, valued at "
-            f"{study.shortage_cost_per_mwh:g} {study.currency}/MWh; the result depends on that figure."
+            f"{ours['unserved_million'] / ours['cost_million']:.0%} of the cost is shortage, valued at "
+            f"{study.unserved_cost_per_mwh:g} {study.currency}/MWh; the result depends on that figure."
         )
     for name, most in study.search.max_mw.items() if study.search else ():
         if details["best_mw"][name] >= 0.999 * most:

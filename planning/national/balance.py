@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets import finance
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.scenarios.studies.national import NationalStudy, Plant, Reinforcement
 
@@ -57,7 +56,7 @@ class Balance:
     output: dict[str, Floats]
     """By plant, surplus included."""
     surplus: Floats
-    shortage: Floats
+    unserved: Floats
     price: Floats
     """Per MWh: the running cost of the last thermal plant needed, the shortage cost, or 0 while there is surplus."""
     co2_t: Floats
@@ -87,21 +86,21 @@ def balance(
         output |= {name: made * (able[name] * per_capacity) for name in block}
         mean_cost = sum(able[name] * per_capacity * thermal[name] for name in block)
         lacking, price = lacking - made, np.where(made > _ROUNDING_MW, mean_cost, price)
-    price = np.where(lacking > _ROUNDING_MW, np.maximum(price, study.shortage_cost_per_mwh), price)
+    price = np.where(lacking > _ROUNDING_MW, np.maximum(price, study.unserved_cost_per_mwh), price)
     co2_t = np.sum([output[plant.name] * co2_t_per_mwh(plant) for plant in plants], axis=0)
     return Balance(demand, output, (-residual).clip(min=0.0), lacking, price, co2_t)
 
 
 def capital_per_year(study: NationalStudy, plant: Plant) -> float:
     """The repayment of its first cost, before any subsidy."""
-    return plant.mw * 1000 * plant.capital_per_kw / finance.annuity_factor(study.discount_rate, plant.life_years)
+    return float(study.economics.per_year(plant.mw * 1000 * plant.capital_per_kw, plant.life_years))
 
 
 def yearly_costs(
     study: NationalStudy, plants: Sequence[Plant], hours: Balance, per_mw: dict[str, Floats]
 ) -> dict[str, float]:
     """A year's cost by item, net of subsidy."""
-    costs = dict.fromkeys(("capital", "upkeep", "fuel", "carbon", "shortage", "reinforcement"), 0.0)
+    costs = dict.fromkeys(("capital", "upkeep", "fuel", "carbon", "unserved", "reinforcement"), 0.0)
     for plant in plants:
         mwh = float(hours.output[plant.name].sum())
         costs["capital"] += capital_per_year(study, plant) * study.policy.paid_share(plant.kind)
@@ -111,5 +110,5 @@ def yearly_costs(
             yield_mwh, demand_mwh = float(per_mw[plant.name].sum()), float(hours.demand.sum())
             costs["reinforcement"] += reinforcement_cost(plant.reinforcement, plant.mw, yield_mwh, demand_mwh)
     costs["carbon"] = float(hours.co2_t.sum()) * study.co2_price_per_t
-    costs["shortage"] = float(hours.shortage.sum()) * study.shortage_cost_per_mwh
+    costs["unserved"] = float(hours.unserved.sum()) * study.unserved_cost_per_mwh
     return costs

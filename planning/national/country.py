@@ -9,7 +9,6 @@ from wattbazaar.planning.national import profiles
 from wattbazaar.planning.national.balance import Balance, balance, capital_per_year, yearly_costs
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.studies.national import KINDS, Case, NationalStudy, Plant
-from wattbazaar.scenarios.timeline import Timeline
 
 
 def with_capacities(case: Case, mw: dict[str, float], name: str | None = None) -> Case:
@@ -19,7 +18,7 @@ def with_capacities(case: Case, mw: dict[str, float], name: str | None = None) -
 class Country:
     def __init__(self, study: NationalStudy, label: str) -> None:
         self.study = study
-        self.timeline = Timeline.whole_year(study.year, study.timezone)
+        self.timeline = study.timeline()
         self.demand_mw = profiles.demand_mw(study.demand, self.timeline, label)
         if not self.demand_mw.any():
             raise InputError(f"{label}: demand is 0 all year; give the country's demand")
@@ -64,8 +63,8 @@ class Country:
             "co2_mt": hours.co2_t.sum() / 1e6,
             "demand_twh": demand_mwh / 1e6,
             "peak_mw": hours.demand.max(),
-            "shortage_twh": hours.shortage.sum() / 1e6,
-            "shortage_hours": int((hours.shortage > 1e-9 * hours.demand.max()).sum()),
+            "unserved_twh": hours.unserved.sum() / 1e6,
+            "unserved_hours": int((hours.unserved > 1e-9 * hours.demand.max()).sum()),
             "surplus_twh": hours.surplus.sum() / 1e6,
         }
         figures |= {f"{kind}_twh": mw.sum() / 1e6 for kind, mw in self.by_kind(hours).items()}

@@ -13,8 +13,6 @@ from wattbazaar.scenarios.timeline import Timeline
 
 _UTILITY_TURBINE = Turbine(hub_m=100.0, rated_m_s=11.5)
 """Assumed, as typical of wind farms."""
-_ANY_IRRADIATION = 2.0
-"""A synthetic year needs sunlight, though wind does not depend on it. This much can occur anywhere."""
 _TREND_PASSES = 50
 
 
@@ -63,8 +61,6 @@ def _scaled(output: Floats, mean: float, place: str) -> Floats:
 def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
     outputs = []
     for number, site in enumerate(plant.sites):
-        if plant.kind == "wind" and not site.given("weather", "irradiation_kwh_m2_day"):
-            site = site.model_copy(update={"irradiation_kwh_m2_day": _ANY_IRRADIATION})
         # A seed for each site, or synthetic cloud and wind would be the same all over the country.
         climate = Climate(
             site, timeline, seed * 1000 + 2 * number + (plant.kind == "wind"), f"{label}.sites[{number + 1}]"
@@ -76,11 +72,11 @@ def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Fl
 def output_per_mw(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
     """What a MW can give in each hour."""
     place, factor = f"{label}: plants.{plant.name}", plant.capacity_factor
-    if plant.recorded:
-        output = np.array(read_values(plant.recorded, timeline, f"{place}.recorded"))
+    if plant.output:
+        output = np.array(read_values(plant.output, timeline, f"{place}.output"))
         if output.min() < 0 or output.max() > 1 + 1e-6:
             span = f"{output.min():g} to {output.max():g}"
-            raise InputError(f"{place}.recorded runs from {span}; it must be output over capacity, from 0 to 1")
+            raise InputError(f"{place}.output runs from {span}; it must be output over capacity, from 0 to 1")
     else:
         output = _from_weather(plant, timeline, seed, place) if plant.sites else np.ones(timeline.slots)
     if isinstance(factor, list):

@@ -37,7 +37,7 @@ def _readable(table: pd.DataFrame, money: str, lead: list[str]) -> pd.DataFrame:
     headings = {
         "npc": f"NPC ({money})", "lcoe": f"LCOE ({money}/kWh)", "saving": "Saving (%)", "pv_kw": "PV (kW)",
         "wind_kw": "Wind (kW)", "battery_kwh": "Battery (kWh)", "converter_kw": "Converter (kW)",
-        "diesel_kw": "Diesel (kW)", "dispatch": "Dispatch", "shortage": "Unserved (%)",
+        "diesel_kw": "Diesel (kW)", "dispatch": "Dispatch", "unserved_share": "Unserved (%)",
         "renewable_share": "Renewable (%)", "co2_kg": "CO2 (kg a year)",
     }  # fmt: skip
     table = table.assign(

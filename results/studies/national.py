@@ -10,10 +10,10 @@ from wattbazaar.results.plan_folder import PlanResult
 
 _SUPPLY = {
     "nuclear": charts.PURPLE, "hydro": charts.BLUE, "wind": charts.SKY, "solar": charts.ORANGE, "thermal": charts.GREY,
-    "shortage": charts.RED,
+    "unserved": charts.RED,
 }  # fmt: skip
 _COSTS = {
-    "capital": charts.BLUE, "upkeep": charts.SKY, "fuel": charts.GREY, "carbon": charts.GREEN, "shortage": charts.RED,
+    "capital": charts.BLUE, "upkeep": charts.SKY, "fuel": charts.GREY, "carbon": charts.GREEN, "unserved": charts.RED,
     "reinforcement": charts.ORANGE,
 }  # fmt: skip
 _SURPLUS = "#d9d9d2"
@@ -44,7 +44,7 @@ def _cases(plan: PlanResult, cases: pd.DataFrame) -> Section:
     headings = {
         "case": "Case", "cost_before_reinforcement_million": f"Cost before reinforcement (million {money})",
         "cost_million": f"Cost (million {money})", "cost_per_mwh": f"Cost ({money}/MWh)", "co2_mt": "CO2 (Mt)",
-        "demand_twh": "Demand (TWh)", "shortage_twh": "Shortage (TWh)", "shortage_hours": "Hours short",
+        "demand_twh": "Demand (TWh)", "unserved_twh": "Shortage (TWh)", "unserved_hours": "Hours short",
         "surplus_twh": "Surplus (TWh)",
     }  # fmt: skip
     capacity = pd.DataFrame({"Plant (MW)": plants["plant"].unique()})
@@ -92,7 +92,7 @@ def _supply(x: pd.Series, mw: pd.DataFrame, x_title: str, y_title: str) -> go.Fi
 def _hours(plan: PlanResult) -> Section:
     hours = plan.table("hours")
     daily = hours.drop(columns="time").groupby(hours["time"].str[:10]).mean()
-    peak = (hours["shortage_mw"] if hours["shortage_mw"].max() > 0 else hours["demand_mw"]).idxmax()
+    peak = (hours["unserved_mw"] if hours["unserved_mw"].max() > 0 else hours["demand_mw"]).idxmax()
     first = min(max(int(peak) // 24 - 3, 0) * 24, len(hours) - 168)
     week = hours.iloc[first : first + 168]
     return Section(

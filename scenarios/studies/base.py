@@ -1,11 +1,20 @@
 """What every study has."""
 
-from typing import Annotated, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from wattbazaar.assets import finance
 from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.sections import Heading, KeyedError, Positive, Section, Share
+from wattbazaar.scenarios.sections import Heading, KeyedError, Positive, Section, Share, Timezone
+
+if TYPE_CHECKING:
+    from wattbazaar.scenarios.timeline import Timeline
+
+Life = Annotated[float, Field(ge=0.1, le=200)]
+"""In years."""
+Rate = Annotated[float, Field(ge=0, le=1e6)]
+"""Money or emissions for each kWh or km."""
 
 
 class StudyPolicy(Section):
@@ -28,16 +37,52 @@ class Solver(Section):
     """Relative distance from the proven bound at which a design counts as optimal."""
 
 
+class Discounting(Section):
+    """How costs in different years are added. All money is today's."""
+
+    discount_rate: Share = 0.08
+    """A year. It is nominal: it includes `inflation`."""
+    inflation: Annotated[float, Field(ge=-0.2, le=1)] = 0.0
+    """Yearly rise of all prices."""
+
+    @property
+    def real_rate(self) -> float:
+        return finance.real_rate(self.discount_rate, self.inflation)
+
+    def per_year(self, first_cost: Any, life_years: float) -> Any:
+        """A first cost as an equal payment in each year of its life."""
+        return first_cost / finance.annuity_factor(self.real_rate, life_years)
+
+
+class Economics(Discounting):
+    """The life of the project, and how costs in its years are added. All money is today's."""
+
+    years: Annotated[int, Field(ge=1, le=100)] = 25
+    """The life of the project."""
+
+    @property
+    def annuity(self) -> float:
+        """Today's worth of one unit a year throughout the project."""
+        return finance.annuity_factor(self.real_rate, self.years)
+
+
 class Study(Heading):
     """A question about what to build."""
 
     technologies: ClassVar[tuple[str, ...]] = ()
     """What this kind of study builds, and a capital subsidy may therefore name."""
+    side_studies: ClassVar[dict[str, Any]] = {}
+    """Changes, by dotted key, that leave out whatever takes time and has no bearing on what is built."""
 
     study: str
     """The kind of study."""
     policy: StudyPolicy = Field(default_factory=StudyPolicy)
     """Policy that reaches investment."""
+
+    @property
+    def offered(self) -> list[str]:
+        """Those of `technologies` that this study prices."""
+        return [name for name in self.technologies if getattr(self, name, True)]
 
     @model_validator(mode="after")
     def _subsidies_apply(self) -> Self:
@@ -45,4 +90,20 @@ class Study(Heading):
             if technology not in self.technologies:
                 hint = suggestion(technology, self.technologies)
                 raise KeyedError(f"policy.capital_subsidy.{technology}", f"is not built by this kind of study; {hint}")
+            if technology not in self.offered:
+                raise KeyedError(f"policy.capital_subsidy.{technology}", "has no first cost in this study to pay for")
         return self
+
+
+class YearStudy(Study):
+    """A study that runs through the hours of a calendar year."""
+
+    year: Annotated[int, Field(ge=1901, le=2199)] = 2025
+    """The calendar year for which files are read and weather is made."""
+    timezone: Timezone = "UTC"
+    """The local clock, by its IANA name."""
+
+    def timeline(self) -> "Timeline":
+        from wattbazaar.scenarios.timeline import Timeline
+
+        return Timeline.whole_year(self.year, self.timezone)

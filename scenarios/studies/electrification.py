@@ -17,17 +17,14 @@ from wattbazaar.scenarios.sections import (
     OneOrMany,
     Positive,
     Section,
-    Share,
     unique_names,
 )
-from wattbazaar.scenarios.studies.base import Solver, Study
+from wattbazaar.scenarios.studies.base import Discounting, Life, Rate, Solver, Study
 from wattbazaar.scenarios.studies.pareto import Search
 
 ObjectiveName = Literal["unserved", "cost", "emissions"]
 OBJECTIVES: tuple[ObjectiveName, ...] = get_args(ObjectiveName)
 Names = Annotated[list[Name], OneOrMany]
-Life = Annotated[float, Field(ge=0.1, le=200)]
-Rate = Annotated[float, Field(ge=0, le=1e6)]
 PairTable = dict[str, dict[str, Annotated[float, Field(ge=0, le=1e5)]]]
 
 
@@ -96,7 +93,7 @@ class Microgrid(Supplier):
 
     max_kw: Size
     """The most that can be built there."""
-    cost_per_kw: NonNegative
+    capital_per_kw: NonNegative
     """First cost of firm capacity."""
     life_years: Life = 25.0
     """Over which the first cost is spread."""
@@ -105,7 +102,7 @@ class Microgrid(Supplier):
 class Lines(Section):
     """Overhead lines, from grid nodes and microgrids alike."""
 
-    cost_per_km: NonNegative
+    capital_per_km: NonNegative
     """First cost."""
     life_years: Life = 50.0
     """Over which the first cost is spread."""
@@ -121,7 +118,7 @@ class TruckOption(Cells):
     """Capacity."""
     kw: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """Charge and discharge limit; by default the capacity in an hour."""
-    price: NonNegative
+    capital: NonNegative
     """First cost of one truck with its charger."""
     life_years: Life = 8.0
     """Over which the first cost is spread."""
@@ -185,15 +182,15 @@ class Objective(Section):
         return self
 
 
-class Electrification(Study):
+class ElectrificationStudy(Study):
     """How to supply remote areas by grid lines, microgrids and battery trucks."""
 
     technologies: ClassVar[tuple[str, ...]] = ("line", "microgrid", "truck")
 
     time: Period = Field(default_factory=Period)
     """The planned day and its steps."""
-    interest_rate: Share = 0.05
-    """A year, for turning first costs into costs a day."""
+    economics: Discounting = Field(default_factory=Discounting)
+    """How first costs become costs a day."""
     areas: Annotated[list[Area], Field(min_length=1)]
     """Where the demand is."""
     grid_nodes: list[GridNode] = []
@@ -218,6 +215,10 @@ class Electrification(Study):
     """For objective.method = "pareto": how finely the front is searched."""
     solver: Solver = Field(default_factory=Solver)
     """When a search may stop."""
+
+    @property
+    def offered(self) -> list[str]:
+        return ["line", *["microgrid"] * bool(self.microgrids), *["truck"] * bool(self.trucks)]
 
     @property
     def suppliers(self) -> list[GridNode | Microgrid]:
@@ -291,4 +292,4 @@ def _check_pairs(key: str, table: PairTable, known: list[str], kind: str) -> Non
                 raise KeyedError(f"{key}.{one}.{other}", f"is {value:g}, but {other} to {one} is {back:g}; give one")
 
 
-SCHEMA = Electrification
+SCHEMA = ElectrificationStudy

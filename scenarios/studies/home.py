@@ -10,9 +10,8 @@ from wattbazaar.scenarios.schema.grid import Tariff
 from wattbazaar.scenarios.schema.scenario import Time
 from wattbazaar.scenarios.sections import Efficiency, KeyedError, Name, NonNegative, Positive, Section, unique_names
 from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.base import Solver, Study
+from wattbazaar.scenarios.studies.base import Economics, Life, Rate, Solver, Study
 
-Rate = Annotated[float, Field(ge=0, le=1e6)]
 AtOnce = Annotated[int, Field(ge=1, le=1000)]
 
 
@@ -57,6 +56,12 @@ class Roof(Panels):
 
     kw: Size | None = None
     """Rated power; by default as sized."""
+    capital_per_kw: NonNegative | None = None
+    """First cost, with its controller. With first costs a whole year is run, for payback and avoided CO2."""
+    upkeep_per_kw_year: NonNegative = 0.0
+    """Operation and maintenance."""
+    ageing_per_year: Annotated[float, Field(ge=0, le=0.2)] = 0.003
+    """Share by which output, and so the savings, shrink each year."""
 
 
 class Store(Cells):
@@ -68,6 +73,12 @@ class Store(Cells):
     """Charge and discharge limit; by default half the capacity an hour."""
     health: Efficiency = 1.0
     """Share of that capacity which is left, as in a second-life battery."""
+    capital_per_kwh: NonNegative | None = None
+    """First cost, and that of a replacement."""
+    upkeep_per_kwh_year: NonNegative = 0.0
+    """Operation and maintenance."""
+    life_years: Life = 10.0
+    """After which it is replaced (assumed)."""
 
 
 class Heat(Section):
@@ -110,29 +121,11 @@ class Chp(Section):
         return self
 
 
-class Economics(Section):
-    """What PV and battery cost and save over their life."""
+class Payback(Economics):
+    """The life of the project, which is that of the PV, and what its output is worth."""
 
-    years: Annotated[int, Field(ge=1, le=100)] = 20
-    """The life of the PV, and of the project."""
-    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.05
-    """Nominal, a year."""
-    inflation: Annotated[float, Field(ge=-0.5, le=1)] = 0.0
-    """Of every price and cost, a year."""
-    pv_cost_per_kw: NonNegative
-    """First cost, with its controller."""
-    pv_upkeep_per_kw_year: NonNegative = 0.0
-    """Maintenance."""
-    pv_degradation: Annotated[float, Field(ge=0, le=0.2)] = 0.003
-    """Share by which output, and so the savings, shrink each year."""
     pv_value_per_kwh: Rate | None = None
     """Adds the payback of PV whose whole output is used or sold at this price."""
-    battery_cost_per_kwh: NonNegative
-    """First and replacement cost."""
-    battery_upkeep_per_kwh_year: NonNegative = 0.0
-    """Maintenance."""
-    battery_life_years: Annotated[float, Field(ge=1, le=100)] = 10.0
-    """After which it is replaced (assumed)."""
     pv_co2_kg_per_kwh: Rate = 0.0
     """Life-cycle emissions of PV output."""
     displaced_co2_kg_per_kwh: Rate | None = None
@@ -149,7 +142,7 @@ class Comparison(Section):
     """The most flexible appliances that run in one step; by default any number."""
 
 
-class Home(Study):
+class HomeStudy(Study):
     """A home with PV, a battery, gas and flexible appliances."""
 
     technologies: ClassVar[tuple[str, ...]] = ("pv", "battery")
@@ -176,14 +169,33 @@ class Home(Study):
     """Its heat and gas."""
     chp: Chp | None = None
     """Its combined heat and power unit."""
-    economics: Economics | None = None
-    """With this table a whole year is run, for payback, the cost of PV energy and avoided CO2."""
+    economics: Payback = Field(default_factory=Payback)
+    """How payback, the cost of PV energy and avoided CO2 are worked out, where PV and battery have first costs."""
     comparisons: list[Comparison] = []
     """Further rows for the table of load management."""
     neighbours: Annotated[int, Field(ge=0, le=10_000)] = 1
     """Homes with the same demand and no equipment, with which it trades in the scenario."""
     solver: Solver = Field(default_factory=Solver)
     """When a search may stop."""
+
+    @property
+    def offered(self) -> list[str]:
+        first_costs = {"pv": self.pv.capital_per_kw, "battery": self.battery.capital_per_kwh}
+        return [name for name, cost in first_costs.items() if cost is not None]
+
+    @model_validator(mode="after")
+    def _costed_whole_or_not_at_all(self) -> Self:
+        for name, unit in (("pv", "kw"), ("battery", "kwh")):
+            table = getattr(self, name)
+            if name in self.offered:
+                continue
+            if self.offered and getattr(table, unit) != 0:
+                raise KeyedError(f"{name}.capital_per_{unit}", f"is missing; payback needs it, or {name}.{unit} = 0")
+            for key in table.changed(f"upkeep_per_{unit}_year", "ageing_per_year" if name == "pv" else "life_years"):
+                raise KeyedError(f"{name}.{key}", f"applies only with a first cost, {name}.capital_per_{unit}")
+        if not self.offered and self.economics.changed(*Payback.model_fields):
+            raise KeyedError("economics", "needs first costs; give pv.capital_per_kw and battery.capital_per_kwh")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -194,11 +206,9 @@ class Home(Study):
         for key in self.given("max_running", "comparisons"):
             if not self.flexible:
                 raise KeyedError(key, "applies only to a home with [[flexible]] appliances")
-        if self.policy.capital_subsidy and not self.economics:
-            raise KeyedError("policy.capital_subsidy", "needs an [economics] table, with the costs to subsidise")
         if self.load.takes_many:
             raise KeyedError("load.column", "holds a *; a home study is of one home, so name its column")
         return self
 
 
-SCHEMA = Home
+SCHEMA = HomeStudy

@@ -17,17 +17,15 @@ from wattbazaar.scenarios.sections import (
     Positive,
     Section,
     Share,
-    Timezone,
     unique_names,
 )
 from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.base import Study
+from wattbazaar.scenarios.studies.base import Discounting, Life, YearStudy
 
 Kind = Literal["thermal", "nuclear", "hydro", "wind", "solar"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 Monthly = Annotated[list[NonNegative], Field(min_length=12, max_length=12)]
 Day = Annotated[list[NonNegative], Field(min_length=24, max_length=24)]
-Life = Annotated[float, Field(ge=1, le=200)]
 Megawatts = Annotated[float, Field(ge=0, le=1e8)]
 BEST_CASE = "least cost"
 """The name of the case that the search adds."""
@@ -127,11 +125,11 @@ class Plant(Section):
     """Of fuel burnt."""
     capacity_factor: Share | Annotated[list[Share], Field(min_length=12, max_length=12)] | None = None
     """Mean output over capacity: one figure, or one a month. For thermal plants it is the share available in any hour,
-    by default 1. Output from `sites` or `recorded` is scaled to it."""
+    by default 1. Output from `sites` or `output` is scaled to it."""
     sites: list[Place] = []
     """For wind and solar: where the plants stand, with the weather there."""
-    recorded: Series | None = None
-    """Output over capacity (0 to 1) through the year, in place of `sites`."""
+    output: Series | None = None
+    """Recorded output over capacity (0 to 1) through the year, in place of `sites`."""
     flexible_share: Share = 0.0
     """For hydro: the share of each day's energy that can be held back for that day's peak."""
     reinforcement: Reinforcement | None = None
@@ -141,11 +139,11 @@ class Plant(Section):
     def _suits_its_kind(self) -> Self:
         variable = self.kind in ("wind", "solar")
         if variable:
-            self.exactly_one("sites", "recorded")
+            self.exactly_one("sites", "output")
         elif found := self.given("sites", "reinforcement"):
             raise KeyedError(found[0], f"applies only to wind and solar, not to {self.kind}")
-        elif self.kind != "thermal" and not self.given("capacity_factor", "recorded"):
-            raise KeyedError("capacity_factor", f"is missing; {self.kind} plants need it, or `recorded`")
+        elif self.kind != "thermal" and not self.given("capacity_factor", "output"):
+            raise KeyedError("capacity_factor", f"is missing; {self.kind} plants need it, or `output`")
         if self.flexible_share and self.kind != "hydro":
             raise KeyedError("flexible_share", f"applies only to hydro, not to {self.kind}")
         if (self.fuel_price_per_gj or self.co2_kg_per_gj) and self.efficiency is None:
@@ -206,18 +204,14 @@ class Village(Section):
     """The most that is charged, markup included."""
 
 
-class NationalStudy(Study):
+class NationalStudy(YearStudy):
     """The cost, CO2 and shortage of a country's generation mixes, and its best wind and solar capacity."""
 
     technologies: ClassVar[tuple[str, ...]] = KINDS
 
-    year: Annotated[int, Field(ge=1901, le=2199)] = 2025
-    """The calendar and weather year on which every case is laid."""
-    timezone: Timezone = "UTC"
-    """The country's clock, by its IANA name."""
-    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.03
-    """Real; it turns first costs into yearly ones."""
-    shortage_cost_per_mwh: NonNegative
+    economics: Discounting = Field(default_factory=Discounting)
+    """How first costs become yearly ones."""
+    unserved_cost_per_mwh: NonNegative
     """Of demand that the plants cannot meet: imports, back-up generators, or going without."""
     co2_price_per_t: NonNegative = 0.0
     """Counted in cost, and in the merit order."""
@@ -235,6 +229,10 @@ class NationalStudy(Study):
     """Leave out to spill all surplus."""
     village: Village = Field(default_factory=Village)
     """How grid.csv is made."""
+
+    @property
+    def offered(self) -> list[str]:
+        return list(dict.fromkeys(plant.kind for plant in self.plants))
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:

@@ -47,7 +47,7 @@ def stages_of(scenario):
 
 
 def test_a_scenario_may_name_a_study_and_the_plan_is_cached(plan):
-    size = {"study": "loralai-3", "asset": "microgrids_kw.m1", "scale": 0.5}
+    size = {"study": "loralai-3", "asset": "microgrids.m1.kw", "scale": 0.5}
     (first, planning), (second, cached) = stages_of(village(size)), stages_of(village(size))
     assert first.scenario["operators"][0]["generator"]["kw"] == approx(220.7 / 2, rel=1e-3)
     assert first.summary["fingerprint"] == second.summary["fingerprint"]

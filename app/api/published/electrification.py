@@ -6,7 +6,7 @@ from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.planning.electrification.search import Search
 from wattbazaar.scenarios.progress import silent
-from wattbazaar.scenarios.studies.electrification import Electrification
+from wattbazaar.scenarios.studies.electrification import ElectrificationStudy
 
 # Case: tables, then weighted unserved kWh, USD, kg CO2, and kW at m1 and m2. The thesis's unserved energy in cases 3
 # and 4, 0.01 and 0.02, is the slack of its goal programme.
@@ -20,7 +20,7 @@ _CASES = {
 
 
 def _alone(name: str, objective: str) -> float:
-    region = Region(read_study(name).validate(Electrification), name)
+    region = Region(read_study(name).validate(ElectrificationStudy), name)
     return Search(Model(region), silent).in_order([objective], {})[objective]
 
 
@@ -28,7 +28,7 @@ def rows() -> list[Row]:
     found = []
     for case, (tables, unserved, cost, emissions, m1_kw, m2_kw) in _CASES.items():
         result, source = plan(f"loralai-{case}", report=False), f"Mughal 2023, Tables {tables}"
-        sizes = result.assets["microgrids_kw"]
+        sizes = {site["name"]: site["kw"] for site in result.assets["microgrids"]}
         figures = {
             "weighted unserved kWh": (unserved, result.objectives["unserved"]),
             "cost, USD a day": (cost, result.objectives["cost"]),

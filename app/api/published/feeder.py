@@ -10,8 +10,8 @@ AS_IN_THE_SLIDES = {
     "days.representative": 1,
     "days.keep_extreme": False,
     "loads.*.daily_variation": 0,
-    "operation.unserved_cost": 1e6,
-    "operation.curtailment_cost": 500,
+    "operation.unserved_cost_per_kwh": 1e6,
+    "operation.curtailment_cost_per_kwh": 500,
     "operation.one_way_batteries": False,
 }
 

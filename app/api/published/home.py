@@ -4,7 +4,7 @@ from wattbazaar.api.plan import plan, read_study
 from wattbazaar.api.published import Row
 from wattbazaar.planning.home.economics import Investment
 from wattbazaar.results.plan_folder import PlanResult
-from wattbazaar.scenarios.studies.home import Home
+from wattbazaar.scenarios.studies.home import HomeStudy
 
 _NAME = "quetta-home"
 _THEIR_KWH_A_DAY = 12.0
@@ -44,9 +44,8 @@ def _management(result: PlanResult) -> list[Row]:
 
 
 def _year(result: PlanResult) -> list[Row]:
-    study, source = read_study(_NAME).validate(Home), "Rana 2024, Table 31"
-    assert study.economics is not None
-    pv, theirs_kwh = Investment(study.economics, study.policy, result.assets["pv_kw"], 0.0), 365 * _THEIR_KWH_A_DAY
+    study, source = read_study(_NAME).validate(HomeStudy), "Rana 2024, Table 31"
+    pv, theirs_kwh = Investment(study, result.assets["pv_kw"], 0.0), 365 * _THEIR_KWH_A_DAY
     ours, co2 = result.details["pv"], "Rana 2024, eq. 4.23"
     day_kg = pv.avoided_co2_kg(_THEIR_KWH_A_DAY) or 0.0
     sunnier = "Our synthetic year has the 5.97 kWh/m2 a day of section 4.5; the thesis's figure is from PVGIS."

@@ -1,6 +1,5 @@
 """Bada (Gelchu et al. 2023) and the village near Quetta (Rana 2024, section 4.5)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,12 @@ _SHIFTED = {
     "C-4": (13.0, 392.0, 1500.0),
     "C-2": (1.6, 491.8, 1525.4),
     "all": (58.7, 391.6, 0.0),
+}
+_AS_THE_PAPER = {
+    "pv.mean_day": True,
+    "converter.capital_per_kw": 0,
+    "converter.replacement_per_kw": 0,
+    "converter.kw": 1000,
 }
 _FIGURES = {
     "npc": "NPC, USD", "lcoe": "LCOE, USD/kWh", "lcoe_with_exports": "LCOE over energy served and sold, USD/kWh",
@@ -61,10 +66,8 @@ def _bada() -> list[Row]:
     study = _study("bada")
     year = build_year(study, "bada")
     rigid, savings = _savings(study, year)
-    mean_day = replace(year, pv=np.tile(year.pv.reshape(-1, 24).mean(axis=0), year.timeline.days))
-    even, even_savings = _savings(
-        _study("bada", **{"converter.capital": 0, "converter.replacement": 0, "converter.kw": 1000}), mean_day
-    )
+    theirs = _study("bada", **_AS_THE_PAPER)
+    even, even_savings = _savings(theirs, build_year(theirs, "bada"))
     rows = []
     for key, part, published in zip(("pv_kw", "battery_kwh"), ("PV, kW", "battery, kWh"), _RIGID, strict=True):
         note = f"synthetic loads, and sized for a year's darkest days; with the mean sun every day, {even[key]:,.0f}"
@@ -116,7 +119,7 @@ def _table_43() -> list[Row]:
     """Its rows for one design differ only by money, so they test our discounting exactly."""
     source, nothing = "Rana 2024, Table 43", np.zeros(1)
     base = _study("quetta-sizing")
-    npc = 671_571 + costs.annuity(base.economics) * 87_147.05
+    npc = 671_571 + base.economics.annuity * 87_147.05
     rows = [Row("Quetta: NPC from its first and yearly costs, USD", source, 2_091_285, npc, tolerance=25)]
     for inflation, npcs in _NPC_BY_PV_LIFE.items():
         studies = {

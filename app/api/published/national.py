@@ -19,18 +19,27 @@ _TABLES_11_12 = {
     "solar": {50: (52_197, 583), 75: (48_889, 1_729), 100: (47_230, 3_153), 125: (46_745, 4_961), 150: (46_248, 7_260)},
 }
 _BEST_GW = {"wind": 57.86, "solar": 95.3}
+_COST = "cost_before_reinforcement_million"
+_OTHER_ASSUMPTIONS = {
+    "if hydro cannot follow the day's peak": {"plants.hydro.flexible_share": 0},
+    "at 800 USD/MWh": {"unserved_cost_per_mwh": 800},
+}
 _UNPUBLISHED = "the hourly series, plant efficiency and hydro output are not published, so ours are assumed"
 
 
 def _scenarios(country: Country) -> list[Row]:
-    rows, source, assumed = [], "Rana 2024, Table 10", country.study.shortage_cost_per_mwh
+    rows, source = [], "Rana 2024, Table 10"
+    others = {
+        words: Country(read_document("pakistan").changed(changes).validate(NationalStudy), "pakistan")
+        for words, changes in _OTHER_ASSUMPTIONS.items()
+    }
     for case in country.study.cases:
         ours, (cost, co2) = country.figures(case), _TABLE_10[case.name]
-        computed, note = ours["cost_before_reinforcement_million"], _UNPUBLISHED
-        if ours["shortage_twh"] > 0.1:
-            closing = assumed + (cost - computed) / ours["shortage_twh"]
-            note = f"its price of imports is not published; {closing:,.0f} USD/MWh, not {assumed:g}, gives its figure"
-        rows.append(Row(f"{case.name}: cost, million USD a year", source, cost, computed, "differs", note=note))
+        note = _UNPUBLISHED
+        if ours["unserved_twh"] > 0.1:
+            costs = (f"{other.figures(case)[_COST]:,.0f} {words}" for words, other in others.items())
+            note = f"its shortage and price of imports are not published; ours is {', or '.join(costs)}"
+        rows.append(Row(f"{case.name}: cost, million USD a year", source, cost, ours[_COST], "differs", note=note))
         rows.append(Row(f"{case.name}: CO2, Mt a year", source, co2, ours["co2_mt"], "differs", note=_UNPUBLISHED))
     return rows
 

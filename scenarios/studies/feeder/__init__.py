@@ -1,14 +1,14 @@
 """A microgrid with its feeder: where lines run, how thick they are, and what plant to build at which bus."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.equipment import Site
 from wattbazaar.scenarios.errors import suggestion
 from wattbazaar.scenarios.sections import KeyedError, unique_names
-from wattbazaar.scenarios.studies.base import Solver, Study
+from wattbazaar.scenarios.studies.base import Discounting, Solver, YearStudy
 from wattbazaar.scenarios.studies.feeder.network import (
     Bus,
     Conductor,
@@ -31,15 +31,13 @@ from wattbazaar.scenarios.studies.feeder.rules import Days, Limits, Operation, S
 MAX_BUSES = 3000
 
 
-class FeederStudy(Study):
+class FeederStudy(YearStudy):
     """A microgrid and its feeder, designed together with their operation."""
 
-    technologies: ClassVar[tuple[str, ...]] = ("pv", "wind", "battery", "diesel", "lines")
+    technologies: ClassVar[tuple[str, ...]] = ("pv", "wind", "battery", "diesel", "line")
 
-    study: Literal["feeder"]
-    """The kind of study."""
-    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.05
-    """Real; spreads first costs over the years. The default is the rate that the slides' costs imply."""
+    economics: Discounting = Field(default_factory=Discounting)
+    """How first costs become yearly ones."""
     site: Site | None = None
     """Needed for PV and wind whose output comes from the weather."""
     days: Days = Field(default_factory=Days)

@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 from wattbazaar.scenarios.equipment import Load, Size
 from wattbazaar.scenarios.schema.network import Link, PowerFactor, Zone
 from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
+from wattbazaar.scenarios.studies.base import Life
 
 Hourly = Annotated[list[NonNegative], Field(min_length=1, max_length=24)]
 Signed = Annotated[float, Field(ge=-1e6, le=1e6)]
-Years = Annotated[float, Field(ge=1, le=100)]
 
 
 class Demand(Load):
@@ -64,11 +64,11 @@ class Conductor(Section):
     """Shunt susceptance, in microsiemens."""
     amps: Positive
     """The current it carries continuously."""
-    cost_per_km: NonNegative
+    capital_per_km: NonNegative
     """First cost of the whole line, poles included."""
 
 
-# Aluminium bundled cable by its section in mm2, with IEC 60228's resistance at 20 C. Reactance, susceptance and
+# Aluminium bundled cable by its section in mm2, with its nominal resistance at 20 C. Reactance, susceptance and
 # current are assumed, as typical. So is the cost, a straight line through the slides' 5,000 USD/km at 35 mm2.
 _ALUMINIUM = {
     16: (1.91, 70), 25: (1.2, 95), 35: (0.868, 115), 50: (0.641, 140), 70: (0.443, 180), 95: (0.32, 215),
@@ -79,7 +79,12 @@ _ALUMINIUM = {
 def standard_conductors() -> list[Conductor]:
     return [
         Conductor(
-            name=f"al{mm2}", r_ohm_per_km=r, x_ohm_per_km=0.09, b_us_per_km=80, amps=amps, cost_per_km=3250 + 50 * mm2
+            name=f"al{mm2}",
+            r_ohm_per_km=r,
+            x_ohm_per_km=0.09,
+            b_us_per_km=80,
+            amps=amps,
+            capital_per_km=3250 + 50 * mm2,
         )
         for mm2, (r, amps) in _ALUMINIUM.items()
     ]
@@ -133,7 +138,7 @@ class Network(Section):
     """The conductors with which any line may be replaced, where that pays."""
     impedance_scale: Positive = 1.0
     """Multiplies every `r_ohm` and `x_ohm` and divides every `b_us`, for data on a wrong per-unit base."""
-    life_years: Years = 30.0
+    life_years: Life = 30.0
     """Of a new line (the slides' figure)."""
     upkeep_share: Share = 0.02
     """Yearly upkeep of a new line, as a share of its first cost (the slides' figure)."""

@@ -8,7 +8,8 @@ from wattbazaar.assets import diesel
 from wattbazaar.scenarios.equipment import DayProfile, Panels, Price, Size, Turbine
 from wattbazaar.scenarios.sections import Efficiency, KeyedError, Name, NonNegative, Section, Share
 from wattbazaar.scenarios.sources import FileKeys
-from wattbazaar.scenarios.studies.feeder.network import Signed, Years
+from wattbazaar.scenarios.studies.base import Life
+from wattbazaar.scenarios.studies.feeder.network import Signed
 
 Count = Annotated[int, Field(ge=0, le=1000)]
 Rating = Annotated[float, Field(gt=0, le=1e6)]
@@ -33,7 +34,7 @@ class Units(Section):
     """The most that may be built."""
     capital_per_kw: NonNegative | None = None
     """First cost, spread over `life_years` at the study's discount rate."""
-    life_years: Years | None = None
+    life_years: Life | None = None
     """How long a unit lasts."""
     capital_per_kw_year: NonNegative | None = None
     """First cost that is already spread over the years, in place of the two keys above."""

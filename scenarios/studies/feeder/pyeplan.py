@@ -122,7 +122,7 @@ def read_folder(path: Path, label: str) -> Document:
         "buses": _buses(folder),
         "lines": _lines(folder),
         **plant,
-        "operation": {"unserved_cost": 1e6, "curtailment_cost": 500.0, "one_way_batteries": False},
+        "operation": {"unserved_cost_per_kwh": 1e6, "curtailment_cost_per_kwh": 500.0, "one_way_batteries": False},
         "limits": {"batteries_within_renewables": True},
         "solver": {"gap": 1e-6},
     }

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.sections import KeyedError, NonNegative, Positive, Section, Share, Timezone
+from wattbazaar.scenarios.sections import KeyedError, NonNegative, Positive, Section, Share
 
 Method = Literal["stochastic", "robust", "distributionally_robust"]
 
@@ -12,10 +12,6 @@ Method = Literal["stochastic", "robust", "distributionally_robust"]
 class Days(Section):
     """The days on which a design is operated: a year that is clustered, or days given with their weights."""
 
-    year: Annotated[int, Field(ge=1901, le=2199)] = 2025
-    """The year for which files are read and weather is made."""
-    timezone: Timezone = "UTC"
-    """The local clock, by its IANA name."""
     representative: Annotated[int, Field(ge=1, le=366)] = 6
     """Into how many typical days the year is clustered."""
     keep_extreme: bool = True
@@ -34,9 +30,9 @@ class Days(Section):
 class Operation(Section):
     """How the plant is bought and run."""
 
-    unserved_cost: Positive = 10.0
+    unserved_cost_per_kwh: Positive = 10.0
     """Penalty for each kWh of demand that is shed (assumed: far above the cost of diesel power in dollars)."""
-    curtailment_cost: NonNegative = 0.0
+    curtailment_cost_per_kwh: NonNegative = 0.0
     """Penalty for each kWh of sun or wind that is not used."""
     whole_units: bool = True
     """Whether only whole units can be bought."""
@@ -47,13 +43,13 @@ class Operation(Section):
 class Limits(Section):
     """Limits on the design, over an expected year."""
 
-    co2_kg_per_year: NonNegative | None = None
+    max_co2_kg_per_year: NonNegative | None = None
     """From diesel and imports."""
-    lcoe: Positive | None = None
+    max_lcoe: Positive | None = None
     """Yearly cost without penalties, for each kWh served. It is not met by shedding more load, unless
-    `unserved_share` allows that."""
-    unserved_share: Share | None = None
-    """Of demand; by default load is shed wherever that is cheaper, at `operation.unserved_cost`."""
+    `max_unserved_share` allows that."""
+    max_unserved_share: Share | None = None
+    """Of demand; by default load is shed wherever that is cheaper, at `operation.unserved_cost_per_kwh`."""
     batteries_within_renewables: bool = False
     """New battery units may not outnumber new PV and wind units, as in PyEPLAN."""
 

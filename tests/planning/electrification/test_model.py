@@ -55,7 +55,7 @@ def test_demand_scenarios_share_what_is_built(design):
         {"name": "high", "probability": 0.25, "scale": {"a": 2}},
     ]
     found = design({"demand_scenarios": cases})
-    assert found.assets["microgrids_kw"]["m"] == pytest.approx(60, abs=1e-3)
+    assert found.assets["microgrid_kw"] == pytest.approx(60, abs=1e-3)
     running = 0.75 * (3.5 + 2) + 0.25 * (14 + 4)
     assert found.objectives["cost"] == pytest.approx(4 + 120 + 10 + running, abs=1e-3)
 

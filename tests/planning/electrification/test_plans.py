@@ -22,7 +22,9 @@ from wattbazaar.scenarios.schema.scenario import Scenario
 )
 def test_loralai_matches_an_independent_model(design, case, figures):
     found = design(source=f"loralai-{case}")
-    assert (*found.objectives.values(), *found.assets["microgrids_kw"].values()) == pytest.approx(figures, rel=1e-3)
+    assert (*found.objectives.values(), *(site["kw"] for site in found.assets["microgrids"])) == pytest.approx(
+        figures, rel=1e-3
+    )
 
 
 @pytest.mark.slow

@@ -27,10 +27,14 @@ def test_watoto_gives_pyeplans_answer_and_the_true_tree(cli, shared_data, tmp_pa
 @pytest.mark.parametrize(
     ("folder", "changes", "cost"),
     [
-        ("watoto", {"curtailment_cost": 0}, 55_353.50),
+        ("watoto", {"curtailment_cost_per_kwh": 0}, 55_353.50),
         ("watoto", {"whole_units": False}, 55_718.934),
-        ("pyeplan-5-bus", {"curtailment_cost": 0, "unserved_cost": 100, "whole_units": False}, 14_055.479),
-        ("pyeplan-5-bus", {"curtailment_cost": 0, "unserved_cost": 100}, 15_010.21),
+        (
+            "pyeplan-5-bus",
+            {"curtailment_cost_per_kwh": 0, "unserved_cost_per_kwh": 100, "whole_units": False},
+            14_055.479,
+        ),
+        ("pyeplan-5-bus", {"curtailment_cost_per_kwh": 0, "unserved_cost_per_kwh": 100}, 15_010.21),
     ],
 )
 def test_settings_give_the_reference_costs(shared_data, folder, changes, cost):

@@ -68,7 +68,7 @@ def test_the_cheapest_upgrade_that_cures_the_voltage_is_bought(design, model):
     found = design(overrides=changes | {"diesel.genset.cost_per_kwh": 0.01})
     line = found.tables["lines"].iloc[0]
     assert (line["work"], line["conductor"], found.status) == ("upgraded", "al120", "optimal")
-    assert line["cost_per_year"] == pytest.approx(9250 * (0.05 / (1 - 1.05**-30) + 0.02))
+    assert line["cost_per_year"] == pytest.approx(9250 * (0.08 / (1 - 1.08**-30) + 0.02))
     assert found.objectives["unserved"] == 0
 
 
@@ -85,7 +85,7 @@ def test_outer_approximation_buys_the_unit_and_wire_that_losses_call_for(design)
     assert (found.status, found.gap <= 1e-4) == ("optimal", True)
     costs = {
         name: design(overrides=changes | {"lines.main.r_ohm": None, "lines.main.conductor": name}).objectives["cost"]
-        + first_cost * (0.05 / (1 - 1.05**-30) + 0.02)
+        + first_cost * (0.08 / (1 - 1.08**-30) + 0.02)
         for name, first_cost in (("al150", 10_750), ("al240", 15_250))
     }
     chosen = design(overrides=changes | {"network.upgrades": list(costs)})
@@ -94,7 +94,7 @@ def test_outer_approximation_buys_the_unit_and_wire_that_losses_call_for(design)
 
 
 def test_a_relaxation_that_is_not_tight_says_so(design, solar):
-    changes = {"network.power_flow": "cone", "operation.curtailment_cost": 1}
+    changes = {"network.power_flow": "cone", "operation.curtailment_cost_per_kwh": 1}
     found = design(overrides=changes, pv=solar([60] * 4, existing=1, max_units=0))
     assert found.details["power_flow"]["tight"] is False
     assert found.status != "time_limit"
@@ -125,7 +125,7 @@ def test_the_route_is_the_shortest_tree_that_keeps_the_given_lines(design, seed)
 def test_conductors_are_the_cheapest_that_meet_current_and_drop(design, drop):
     sizes = {"thin": (1.9, 70, 4000), "middling": (0.6, 140, 6000), "thick": (0.2, 300, 11_000)}
     conductors = [
-        {"name": name, "r_ohm_per_km": r, "x_ohm_per_km": 0, "amps": amps, "cost_per_km": cost}
+        {"name": name, "r_ohm_per_km": r, "x_ohm_per_km": 0, "amps": amps, "capital_per_km": cost}
         for name, (r, amps, cost) in sizes.items()
     ]
     buses = [{"name": str(n), "x_km": n / 10, "y_km": 0, "load": "homes", "scale": 0.5} for n in range(4)]
@@ -137,7 +137,7 @@ def test_conductors_are_the_cheapest_that_meet_current_and_drop(design, drop):
         and all(kw / (3**0.5 * 0.4 * (1 - drop)) <= amps for (_, amps, _), kw in zip(wires, flows, strict=True))
     )
     network = {"design_drop": drop, "min_voltage_pu": 0.6, "life_years": 1, "upkeep_share": 0}
-    found = design(buses=buses, lines=[], conductors=conductors, network=network, discount_rate=0)
+    found = design(buses=buses, lines=[], conductors=conductors, network=network, economics={"discount_rate": 0})
     assert found.details["line_cost"] == pytest.approx(cheapest)
 
 

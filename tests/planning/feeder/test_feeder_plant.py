@@ -47,7 +47,7 @@ def test_one_bus_needs_no_feeder(design, model):
 def test_a_battery_burns_surplus_only_where_that_is_allowed(design, solar, store, one_way):
     battery = store(existing=1, max_units=0, charge_efficiency=0.5, kwh=1)
     pv = solar([50] * 4, existing=1, max_units=0)
-    found = design(pv=pv, battery=battery, operation={"curtailment_cost": 5, "one_way_batteries": one_way})
+    found = design(pv=pv, battery=battery, operation={"curtailment_cost_per_kwh": 5, "one_way_batteries": one_way})
     dispatch = found.tables["dispatch"]
     assert (np.minimum(dispatch["charge_kw"], dispatch["battery_kw"]).max() < 1e-6) == one_way
     assert any("at the same time" in note for note in found.notes) != one_way
@@ -63,15 +63,15 @@ def test_the_grid_trades_at_its_hourly_prices(design, solar):
 def test_a_co2_limit_buys_dear_sun(design, solar):
     pv = solar([20] * 4, capital_per_kw_year=100)
     assert design(pv=pv).assets["pv_kw"] == 0
-    found = design(pv=pv, limits={"co2_kg_per_year": 8000})
+    found = design(pv=pv, limits={"max_co2_kg_per_year": 8000})
     assert (found.assets["pv_kw"], found.objectives["emissions"]) == pytest.approx((40, 8000 * 0.878))
 
 
 def test_an_lcoe_limit_is_not_met_by_shedding_unless_that_is_allowed(design, solar):
     pv = solar([40, 40, 40, 0])
-    with pytest.raises(CheckError, match=r"limits\.lcoe; the least-cost design has 0\.156"):
-        design(pv=pv, limits={"lcoe": 0.1})
-    found = design(pv=pv, limits={"lcoe": 0.1, "unserved_share": 0.3})
+    with pytest.raises(CheckError, match=r"limits\.max_lcoe; the least-cost design has 0\.156"):
+        design(pv=pv, limits={"max_lcoe": 0.1})
+    found = design(pv=pv, limits={"max_lcoe": 0.1, "max_unserved_share": 0.3})
     assert found.objectives["lcoe"] <= 0.1
     assert found.objectives["unserved"] == pytest.approx(4000)
 
@@ -79,8 +79,8 @@ def test_an_lcoe_limit_is_not_met_by_shedding_unless_that_is_allowed(design, sol
 @pytest.mark.parametrize(
     ("changes", "limit"),
     [
-        ({"limits": {"co2_kg_per_year": 1, "unserved_share": 0}}, "limits.co2_kg_per_year"),
-        ({"limits": {"unserved_share": 0}, "diesel.genset.kw": 5}, "limits.unserved_share"),
+        ({"limits": {"max_co2_kg_per_year": 1, "max_unserved_share": 0}}, "limits.max_co2_kg_per_year"),
+        ({"limits": {"max_unserved_share": 0}, "diesel.genset.kw": 5}, "limits.max_unserved_share"),
         ({"security": {"n_minus_1": True}, "diesel.genset.max_units": 1}, "security.n_minus_1"),
         ({"security": {"islanding": True}, "diesel": [], "grid": {"import_price": 0.1}}, "security.islanding"),
     ],

@@ -50,7 +50,7 @@ def test_the_closed_form_nadir_matches_the_step_response():
 
 
 LOOSE = {"rocof_hz_per_s": 1000, "nadir_hz": 9, "steady_hz": 9, "load_damping": 0}
-ISLANDED = {"grid": GRID, "diesel": [], "limits": {"unserved_share": 0}}
+ISLANDED = {"grid": GRID, "diesel": [], "limits": {"max_unserved_share": 0}}
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_each_frequency_limit_buys_the_batteries_that_its_formula_asks(design, s
 def test_nadir_cuts_secure_diesels_whose_governors_lag(design):
     limits = {"rocof_hz_per_s": 10, "nadir_hz": 0.7, "steady_hz": 0.7}
     found = design(
-        overrides={"diesel.genset.max_units": 6}, security={"frequency": limits}, limits={"unserved_share": 0}
+        overrides={"diesel.genset.max_units": 6}, security={"frequency": limits}, limits={"max_unserved_share": 0}
     )
 
     def nadir(n):

@@ -60,13 +60,13 @@ def test_clusters_keep_the_totals_and_the_extreme_days(year):
 
 
 def test_the_extreme_day_sizes_the_plant(design, year):
-    year["limits"] = {"unserved_share": 0}
+    year["limits"] = {"max_unserved_share": 0}
     assert [design(year, {"days.keep_extreme": keep}).assets["diesel_kw"] for keep in (True, False)] == [100, 50]
 
 
 def test_summer_time_leaves_every_day_24_hours_on_the_clock(hamlet):
     profile = list(range(24))
-    hamlet |= {"days": {"timezone": "Europe/Berlin"}, "loads": [{"name": "homes", "profile_kw": profile}]}
+    hamlet |= {"days": {}, "timezone": "Europe/Berlin", "loads": [{"name": "homes", "profile_kw": profile}]}
     kw = read_days(validate_study(read_document(hamlet)), "year").load_kw[:, 0]
     assert (~np.isclose(kw, profile)).sum() == 1
 

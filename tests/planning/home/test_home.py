@@ -17,8 +17,7 @@ from wattbazaar.scenarios.errors import CheckError, InputError
 from wattbazaar.scenarios.flexible import FlexibleAppliance
 from wattbazaar.scenarios.schema.scenario import Scenario
 from wattbazaar.scenarios.studies import validate_study
-from wattbazaar.scenarios.studies.base import Solver, StudyPolicy
-from wattbazaar.scenarios.studies.home import Economics
+from wattbazaar.scenarios.studies.base import Solver
 
 # A steady kW, at 0.1 until noon and 0.3 after it: 4.8 a day.
 FLAT = {
@@ -34,7 +33,8 @@ FLAT = {
 HEAT = {"profile_kw": [1], "gas_price": 0.09, "boiler_efficiency": 0.8}
 CHP = {"gas_kw": 1, "electric_efficiency": 0.3, "heat_efficiency": 0.4}
 PUMP = {"name": "pump", "watts": 1000, "hours_a_day": 2, "hours": [22, 2]}
-QUICK = {"economics": None, "comparisons": None, "time.days": 1}
+COSTS = ["pv.capital_per_kw", "pv.upkeep_per_kw_year", "battery.capital_per_kwh", "battery.upkeep_per_kwh_year"]
+QUICK = {"time.days": 1} | dict.fromkeys(["economics", "comparisons", *COSTS])
 
 
 def design(overrides=None, source=FLAT):
@@ -117,22 +117,29 @@ def test_a_day_on_which_the_clocks_change_is_planned():
 
 
 def test_money_over_the_project():
-    costs = {"pv_cost_per_kw": 1000, "pv_upkeep_per_kw_year": 10, "battery_cost_per_kwh": 100, "battery_life_years": 8}
-    terms = Economics(years=12, discount_rate=0.1, pv_degradation=0, **costs)
-    whole = Investment(terms, StudyPolicy(capital_subsidy={"pv": 0.25}), 2, 5)
+    costs = {
+        "pv": {"capital_per_kw": 1000, "upkeep_per_kw_year": 10, "ageing_per_year": 0},
+        "battery": {"capital_per_kwh": 100, "life_years": 8},
+        "economics": {"years": 12, "discount_rate": 0.1},
+    }
+    priced = read_document(FLAT).changed(costs)
+    whole = Investment(validate_study(priced.changed({"policy.capital_subsidy.pv": 0.25})), 2, 5)
     assert whole.costs().tolist() == [2000, *[20] * 7, 520, 20, 20, 20, 20 - 250]
     assert payback_years(whole.cash_flow(820)) == pytest.approx(2.5)
     assert payback_years(whole.cash_flow(320)) == pytest.approx(2500 / 300)
     assert math.isnan(payback_years(whole.cash_flow(100)))
     recovery = 0.1 / (1 - 1.1**-12)
-    assert Investment(terms, StudyPolicy(), 2, 0).levelised_cost(3000) == pytest.approx((2000 * recovery + 20) / 3000)
+    assert Investment(validate_study(priced), 2, 0).levelised_cost(3000) == pytest.approx((2000 * recovery + 20) / 3000)
 
 
 @pytest.mark.slow
 def test_a_year_of_equal_days_is_365_of_them():
-    terms = {"years": 10, "discount_rate": 0, "pv_degradation": 0, "pv_cost_per_kw": 1, "battery_cost_per_kwh": 146}
+    terms = {"years": 10, "discount_rate": 0}
+    costs = {"pv.ageing_per_year": 0, "pv.capital_per_kw": 1, "battery.capital_per_kwh": 146}
     store = {"kwh": 5, "depth_of_discharge": 1, "charge_efficiency": 1, "discharge_efficiency": 1}
-    found = design({"economics": terms, "battery": store, "flexible": [PUMP], "policy.capital_subsidy.battery": 0.5})
+    found = design(
+        {"economics": terms, "battery": store, "flexible": [PUMP], "policy.capital_subsidy.battery": 0.5} | costs
+    )
     year = found.tables["year"].set_index("case")
     assert year["running_cost"].tolist() == pytest.approx([365 * cost for cost in (5.4, 5.4, 4.4, 4.0)])
     assert year.loc["III", "payback_years"] == pytest.approx(1 / 1.4)
@@ -161,7 +168,10 @@ def test_no_solution_names_the_limit(overrides, words):
         ({"chp": CHP}, "chp needs a .heat. table"),
         ({"heat": HEAT, "chp": CHP | {"heat_efficiency": 0.8}}, "sum to 1.1"),
         ({"max_running": 1}, "applies only"),
-        ({"policy.capital_subsidy.pv": 0.5}, "needs an .economics. table"),
+        ({"policy.capital_subsidy.pv": 0.5}, "has no first cost"),
+        ({"economics.years": 10}, "economics needs first costs"),
+        ({"battery.life_years": 5}, "applies only with a first cost"),
+        ({"pv.kw": 2, "battery.capital_per_kwh": 100}, "pv.capital_per_kw is missing"),
         ({"grid.export_price": 0.2}, "above the import_price"),
         ({"flexible": [PUMP, PUMP]}, "two entries named 'pump'"),
         ({"flexible": [PUMP | {"hours_a_day": 5}]}, "flexible.pump.hours_a_day is 5"),

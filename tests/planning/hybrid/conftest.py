@@ -24,8 +24,12 @@ def simple(sun_file):
         "study": "hybrid",
         "name": "simple",
         "users": [{"name": "homes", "count": 10, "load": {"kw": 1.0}}],
-        "pv": {"capital": 1000, "life_years": 10, "output": {"file": str(sun_file), "column": "kw", "unit": "kW"}},
-        "battery": {"capital": 100, "life_years": 10} | lossless,
+        "pv": {
+            "capital_per_kw": 1000,
+            "life_years": 10,
+            "output": {"file": str(sun_file), "column": "kw", "unit": "kW"},
+        },
+        "battery": {"capital_per_kwh": 100, "life_years": 10} | lossless,
         "economics": {"years": 10, "discount_rate": 0.0},
         "search": {"particles": 32, "iterations": 40, "exhaustive_designs": 0, "bound": False},
     }

@@ -11,7 +11,13 @@ from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.year import Year, build_year
 from wattbazaar.scenarios.errors import CheckError, InputError
 
-DIESEL = {"capital": 100, "life_years": 10, "fuel_price": 1.0, "idle_litres_per_kw_hour": 0.05, "litres_per_kwh": 0.25}
+DIESEL = {
+    "capital_per_kw": 100,
+    "life_years": 10,
+    "fuel_price": 1.0,
+    "idle_litres_per_kw_hour": 0.05,
+    "litres_per_kwh": 0.25,
+}
 
 
 def plan(data, **options):
@@ -36,12 +42,12 @@ def test_both_searches_find_a_known_constrained_minimum():
         ({"flexibility.share": 0.5}, {"pv_kw": 20, "battery_kwh": 60}, 26_000),
         ({"flexibility.categories": "homes"}, {"pv_kw": 20, "battery_kwh": 0}, 20_000),
         ({"flexibility.share": 1.0, "flexibility.max_wait_hours": 0}, {"pv_kw": 20, "battery_kwh": 120}, 32_000),
-        ({"dispatch.max_shortage": 0.25}, {"pv_kw": 15, "battery_kwh": 60}, 21_000),
+        ({"limits.max_unserved_share": 0.25}, {"pv_kw": 15, "battery_kwh": 60}, 21_000),
         ({"pv.module_kw": 7, "battery.module_kwh": 50}, {"pv_kw": 21, "battery_kwh": 150}, 36_000),
         ({"policy.capital_subsidy.pv": 0.5}, {"pv_kw": 20, "battery_kwh": 120}, 22_000),
         ({"battery.kw_per_kwh": 0.01}, {"pv_kw": 20, "battery_kwh": 1000}, 120_000),
         (
-            {"converter": {"capital": 50, "life_years": 10, "efficiency": 0.8}, "pv.bus": "dc"},
+            {"converter": {"capital_per_kw": 50, "life_years": 10, "efficiency": 0.8}, "pv.bus": "dc"},
             {"pv_kw": 25, "battery_kwh": 150, "converter_kw": 10},
             40_500,
         ),
@@ -57,10 +63,10 @@ def test_designs_worked_out_by_hand(simple, changes, assets, cost):
 
 
 def test_wind_is_sized_and_a_renewable_floor_is_kept(simple):
-    wind = simple()["pv"] | {"capital": 50_000}
+    wind = simple()["pv"] | {"capital_per_kw": 50_000}
     changes = {"pv": None, "battery": None, "wind": wind, "diesel": DIESEL | {"min_load": 0.0}}
     assert plan(simple(changes)).assets["wind_kw"] == pytest.approx(0, abs=0.01)
-    assert plan(simple(changes | {"dispatch.min_renewable_share": 0.3})).assets["wind_kw"] == pytest.approx(6, rel=0.01)
+    assert plan(simple(changes | {"limits.min_renewable_share": 0.3})).assets["wind_kw"] == pytest.approx(6, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -68,11 +74,11 @@ def test_no_simulated_design_beats_the_bound(seed, simple, study_of):
     rng = np.random.default_rng(seed)
     changes = {
         "diesel": DIESEL | {"fuel_price": 40 * rng.random(), "life_hours": 500, "min_load": 0.3 * (seed % 2)},
-        "converter": {"capital": 50, "life_years": 7, "efficiency": 0.9},
-        "battery": {"capital": 100, "life_years": 8, "life_cycles": 100, "self_discharge_per_day": 0.02},
+        "converter": {"capital_per_kw": 50, "life_years": 7, "efficiency": 0.9},
+        "battery": {"capital_per_kwh": 100, "life_years": 8, "life_cycles": 100, "self_discharge_per_day": 0.02},
         "pv.bus": ["ac", "dc"][seed % 2],
         "flexibility.share": [0.0, 0.4, 1.0][seed % 3],
-        "dispatch.max_shortage": 0.03 * (seed > 2),
+        "limits.max_unserved_share": 0.03 * (seed > 2),
         "economics.inflation": 0.02 * seed,
         "economics.discount_rate": 0.05,
     } | ({"export": {"price": 1.0, "kw": 4}} if seed > 3 else {})
@@ -153,15 +159,19 @@ def test_workers_change_no_result(simple):
         (
             {"battery": None},
             CheckError,
-            r"max_shortage = 0.* 50% .* 4,380 hours, the first at 2025-01-01 00:00.*\[battery",
+            r"max_unserved_share = 0.* 50% .* 4,380 hours, the first at 2025-01-01 00:00.*\[battery",
         ),
         ({"pv.max_kw": 15}, CheckError, "raise pv.max_kw = 15"),
-        ({"battery": None, "diesel": DIESEL, "dispatch.min_renewable_share": 0.9}, CheckError, "min_renewable_share"),
+        ({"battery": None, "diesel": DIESEL, "limits.min_renewable_share": 0.9}, CheckError, "min_renewable_share"),
         ({"export.price": 1.0}, InputError, "set pv.max_kw or export.kw"),
         ({"users.homes.count": 0}, InputError, "no demand"),
         ({"flexibility.categories": ["home"]}, InputError, "did you mean 'homes'"),
         ({"sensitivity": [{"key": "pv.capitol", "values": [1]}]}, InputError, "sensitivity: pv.capitol"),
-        ({"sensitivity": [{"key": "pv.capital", "values": [-1]}]}, InputError, "sensitivity: pv.capital is -1"),
+        (
+            {"sensitivity": [{"key": "pv.capital_per_kw", "values": [-1]}]},
+            InputError,
+            "sensitivity: pv.capital_per_kw is -1",
+        ),
         ({"designs": [{"name": "a", "wind_kw": 5}]}, InputError, r"designs.a.wind_kw needs a \[wind\]"),
         ({"pv.output": None}, InputError, "pv needs the weather"),
         ({"pv.output.unit": "kW", "pv.derate": 0.5}, InputError, "pv.derate applies only"),

@@ -8,7 +8,9 @@ from wattbazaar.planning.hybrid.year import beta_factors, build_year
 from wattbazaar.scenarios.demand import typical_months_wh
 from wattbazaar.scenarios.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.studies.hybrid import DieselOption, Economics, GridExtension
+from wattbazaar.scenarios.studies.base import Economics
+from wattbazaar.scenarios.studies.hybrid import GridExtension
+from wattbazaar.scenarios.studies.hybrid.plant import DieselOption
 
 
 def test_irradiance_is_beta_with_the_mean_and_deviation_asked_for():
@@ -48,7 +50,7 @@ def test_gelchus_appendix_a(study_of):
 
 
 def test_a_diesel_wears_out_by_its_running_hours():
-    engine = DieselOption(capital=100, life_years=20, life_hours=10_000, fuel_price=1)
+    engine = DieselOption(capital_per_kw=100, life_years=20, life_hours=10_000, fuel_price=1)
     later = costs.later_cost(engine, Economics(years=10, discount_rate=0), np.array([0.0, 1000, 2500]))
     assert later == pytest.approx([-50, 0, 150])
 

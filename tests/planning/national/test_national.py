@@ -31,13 +31,13 @@ def island(tmp_path_factory):
     thermal = FREE | {"kind": "thermal", "efficiency": 0.36}
     data = {
         "study": "national",
-        "discount_rate": 0,
-        "shortage_cost_per_mwh": 200,
+        "economics": {"discount_rate": 0},
+        "unserved_cost_per_mwh": 200,
         "demand": {"monthly_mw": [100] * 12},
         "plants": [
             thermal | {"name": "gas", "mw": 30, "fuel_price_per_gj": 5, "co2_kg_per_gj": 50},
             thermal | {"name": "coal", "mw": 60, "fuel_price_per_gj": 2, "co2_kg_per_gj": 100},
-            FREE | {"name": "solar", "kind": "solar", "mw": 50, "recorded": {"file": str(path), "column": "sun"}},
+            FREE | {"name": "solar", "kind": "solar", "mw": 50, "output": {"file": str(path), "column": "sun"}},
         ],
     }
     return lambda changes=None: read_document(copy.deepcopy(data)).changed(changes).data
@@ -88,7 +88,7 @@ def test_merit_order_and_price_are_a_linear_programs(island, load):
         study, study.plants, np.array([load]), dict.fromkeys(["gas", "coal", "solar"], np.ones(1)), np.zeros(1, int)
     )
     best = linprog([50, 20, 0, 200], A_eq=[[1] * 4], b_eq=[load], bounds=[(0, 30), (0, 60), (0, 50), (0, None)])
-    ours = [hours.output["gas"], hours.output["coal"], hours.output["solar"] - hours.surplus, hours.shortage]
+    ours = [hours.output["gas"], hours.output["coal"], hours.output["solar"] - hours.surplus, hours.unserved]
     assert np.concatenate(ours) == pytest.approx(best.x)
     assert hours.price == pytest.approx(best.eqlin.marginals)
 
@@ -96,8 +96,8 @@ def test_merit_order_and_price_are_a_linear_programs(island, load):
 def test_every_case_of_pakistan_balances_in_every_hour(pakistan):
     for case in pakistan.study.cases:
         hours = pakistan.hours(case)
-        assert sum(hours.output.values()) - hours.surplus + hours.shortage == pytest.approx(hours.demand)
-        assert not (hours.surplus * hours.shortage).any()
+        assert sum(hours.output.values()) - hours.surplus + hours.unserved == pytest.approx(hours.demand)
+        assert not (hours.surplus * hours.unserved).any()
         for plant in pakistan.plants(case):
             output = hours.output[plant.name]
             assert 0 <= output.min() <= output.max() <= plant.mw * (1 + 1e-9)
@@ -132,13 +132,13 @@ def test_a_year_worked_out_by_hand(island, changes, day, night, co2_t):
 def test_the_search_builds_solar_until_it_no_longer_pays(island):
     # At 30 a MWh solar beats shortage and gas, but not coal; with half of it paid for, it beats coal too.
     changes = {"plants.solar.capital_per_kw": 30 * 4380 * 10 / 1000, "search.max_mw.solar": 333}
-    assert plan(island(changes)).assets["solar"]["mw"] == pytest.approx(40, abs=0.1)
+    assert plan(island(changes)).assets["solar_mw"] == pytest.approx(40, abs=0.1)
     subsidised = plan(island(changes | {"policy.capital_subsidy.solar": 0.5}))
-    assert subsidised.assets["solar"]["mw"] == pytest.approx(100, abs=0.1)
+    assert subsidised.assets["solar_mw"] == pytest.approx(100, abs=0.1)
     assert subsidised.summary["public_cost"] == pytest.approx(15 * 438_000 / 1e6, rel=1e-3)
     # Reinforcement of 160 p a MWh has a marginal cost of 320 p, and p is MW / 200.
     reinforced = plan(island(changes | {"plants.solar.reinforcement": {"a": 0, "b": 160, "c": 0}}))
-    assert reinforced.assets["solar"]["mw"] == pytest.approx(12.5, abs=0.1)
+    assert reinforced.assets["solar_mw"] == pytest.approx(12.5, abs=0.1)
 
 
 def test_surplus_makes_hydrogen_up_to_the_electrolysers_size(island):
@@ -148,7 +148,7 @@ def test_surplus_makes_hydrogen_up_to_the_electrolysers_size(island):
 
 
 def test_demand_may_be_a_record(island):
-    record = island()["plants"][2]["recorded"] | {"column": "load", "unit": "kW"}
+    record = island()["plants"][2]["output"] | {"column": "load", "unit": "kW"}
     assert plan(island({"demand": {"recorded": record}})).table("cases")["peak_mw"][0] == pytest.approx(0.101)
 
 
@@ -169,7 +169,7 @@ def test_the_village_grid_and_the_report(island):
         ({"search.max_mw.wind": 1}, "search.max_mw names 'wind'"),
         ({"village.case": "x"}, "village.case names 'x'"),
         ({"plants.solar.capacity_factor": 0.7}, "produces in only 50% of the hours"),
-        ({"plants.solar.recorded.column": "load"}, "must be output over capacity"),
+        ({"plants.solar.output.column": "load"}, "must be output over capacity"),
         ({"plants.gas.efficiency": None}, "plants.gas.efficiency is missing"),
         ({"plants.gas.flexible_share": 0.5}, "only to hydro"),
         ({"plants.gas.kind": "hydro"}, "capacity_factor is missing"),

@@ -1,15 +1,14 @@
 """A study of how much PV, wind, battery, converter and diesel an off-grid community needs."""
 
 import math
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import Cells, Engine, Load, Panels, Site, Size, Turbine
+from wattbazaar.scenarios.equipment import Load, Site, Size
 from wattbazaar.scenarios.errors import suggestion
 from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
 from wattbazaar.scenarios.sections import (
-    Efficiency,
     KeyedError,
     Name,
     NonNegative,
@@ -17,11 +16,17 @@ from wattbazaar.scenarios.sections import (
     Positive,
     Section,
     Share,
-    Timezone,
     unique_names,
 )
-from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.base import Solver, Study
+from wattbazaar.scenarios.studies.base import Economics, Solver, YearStudy
+from wattbazaar.scenarios.studies.hybrid.plant import (
+    BatteryOption,
+    Component,
+    ConverterOption,
+    DieselOption,
+    PVOption,
+    WindOption,
+)
 
 Rule = Literal["load-following", "cycle-charging"]
 SIZE_KEYS = {
@@ -29,127 +34,6 @@ SIZE_KEYS = {
 }  # fmt: skip
 MOST_COMBINED_CATEGORIES = 6
 MOST_SENSITIVITY_CASES = 1000
-
-
-class Component(Section):
-    """What a component costs for each unit of its size: a kW, or a kWh of battery."""
-
-    unit: ClassVar[str] = "kw"
-
-    capital: NonNegative
-    """First cost of a kW (of a kWh, for the battery), installed."""
-    replacement: NonNegative | None = None
-    """Cost of replacing it, in today's money; by default `capital`."""
-    upkeep_per_year: NonNegative = 0.0
-    """Operation and maintenance of a kW or kWh."""
-    life_years: Annotated[float, Field(ge=0.1, le=200)]
-    """How long it lasts at most."""
-    scrap_share: Share | None = None
-    """Share of `capital` recovered whenever a unit is retired, also when the project ends. By default the last unit
-    is instead worth the unused share of its life, at the replacement cost."""
-
-    @property
-    def limits(self) -> tuple[float | None, float | None, float | None]:
-        """The fixed size, the largest size and the size of one module."""
-        return getattr(self, self.unit), getattr(self, f"max_{self.unit}"), getattr(self, f"module_{self.unit}")
-
-    @property
-    def life_use(self) -> float | None:
-        """The running hours or cycles after which it is worn out."""
-        return None
-
-    @model_validator(mode="after")
-    def _limits_agree(self) -> Self:
-        fixed, most, module = self.limits
-        if fixed is not None and most is not None and fixed > most:
-            raise KeyedError(self.unit, f"is {fixed:g}, above max_{self.unit}, {most:g}; raise or remove the limit")
-        if fixed is not None and module is not None and abs(fixed / module - round(fixed / module)) > 1e-6:
-            raise KeyedError(self.unit, f"is {fixed:g}; it must be a whole number of modules of {module:g}")
-        return self
-
-
-class RatedComponent(Component):
-    """A component whose size is a power."""
-
-    kw: Size | None = None
-    """Fixes the size; by default it is searched for."""
-    max_kw: Size | None = None
-    """The most that may be built."""
-    module_kw: Positive | None = None
-    """It is built in whole multiples of this."""
-
-
-class PVOption(RatedComponent, Panels):
-    """PV that may be built."""
-
-    bus: Literal["dc", "ac"] = "ac"
-    """On "dc" it shares the battery's converter, and `derate` should leave the inverter out."""
-    output: Series | None = None
-    """Recorded output of one rated kW, in place of the site's weather."""
-
-    @model_validator(mode="after")
-    def _recorded_as_it_is(self) -> Self:
-        _refuse_model_keys(self, Panels)
-        return self
-
-
-class WindOption(RatedComponent, Turbine):
-    """Wind turbines that may be built, on the AC bus."""
-
-    output: Series | None = None
-    """Recorded output of one rated kW, in place of the site's weather."""
-
-    @model_validator(mode="after")
-    def _recorded_as_it_is(self) -> Self:
-        _refuse_model_keys(self, Turbine)
-        return self
-
-
-def _refuse_model_keys(option: PVOption | WindOption, model: type[Section]) -> None:
-    for key, field in model.model_fields.items():
-        if option.output is not None and getattr(option, key) != field.default:
-            raise KeyedError(key, "applies only to output made from weather; a recorded `output` is used as it is")
-
-
-class BatteryOption(Component, Cells):
-    """A battery that may be built, on the DC bus."""
-
-    unit: ClassVar[str] = "kwh"
-
-    kwh: Size | None = None
-    """Fixes the size; by default it is searched for."""
-    max_kwh: Size | None = None
-    """The most that may be built."""
-    module_kwh: Positive | None = None
-    """It is built in whole multiples of this."""
-    kw_per_kwh: Annotated[float, Field(gt=0, le=100)] = 0.5
-    """Charge and discharge limit."""
-    life_cycles: Annotated[float, Field(ge=100, le=1e9)] | None = None
-    """The kWh that each kWh of capacity delivers before it is worn out, if that comes before `life_years`."""
-
-    @property
-    def life_use(self) -> float | None:
-        return self.life_cycles
-
-
-class ConverterOption(RatedComponent):
-    """The two-way converter between the DC and AC buses, rated on its AC side."""
-
-    efficiency: Efficiency = 0.95
-    """In either direction."""
-
-
-class DieselOption(RatedComponent, Engine):
-    """A diesel plant that may be built, on the AC bus."""
-
-    units: Annotated[int, Field(ge=1, le=1000)] = 1
-    """How many equal units share the rating; only as many run as are needed, and they wear evenly."""
-    life_hours: Annotated[float, Field(ge=500, le=1e9)] | None = None
-    """Running hours after which a unit is worn out, if that comes before `life_years`."""
-
-    @property
-    def life_use(self) -> float | None:
-        return self.life_hours
 
 
 class User(Section):
@@ -196,35 +80,29 @@ class Uncertainty(Section):
     """Of the whole community's demand, which is normally distributed."""
 
 
-class Economics(Section):
-    """How costs in different years are added."""
-
-    years: Annotated[int, Field(ge=1, le=100)] = 25
-    """The life of the project."""
-    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.08
-    """Nominal: it includes inflation."""
-    inflation: Annotated[float, Field(ge=-0.2, le=1)] = 0.0
-    """Yearly rise of all prices."""
-
-
 class Dispatch(Section):
-    """How the plant is run, and how reliable it must be."""
+    """How the plant is run."""
 
     rules: Annotated[list[Rule], Field(min_length=1), OneOrMany] = ["load-following"]
     """Under "load-following" the diesel makes only what is lacking; under "cycle-charging", once needed, it also
     charges the battery. Given both, the cheaper is chosen."""
     charge_setpoint: Share = 0.0
     """Under cycle charging, a running diesel stays on until the battery holds this share of its capacity."""
-    max_shortage: Annotated[float, Field(ge=0, lt=1)] = 0.0
-    """The capacity shortage allowed: the share of a year's demand that may go unserved."""
-    min_renewable_share: Share = 0.0
-    """The least share of the energy served that does not come from diesel."""
 
     @model_validator(mode="after")
     def _setpoint_applies(self) -> Self:
         if self.charge_setpoint and "cycle-charging" not in self.rules:
             raise KeyedError("charge_setpoint", 'applies only to cycle charging; add "cycle-charging" to rules')
         return self
+
+
+class Limits(Section):
+    """What a design must achieve over the year."""
+
+    max_unserved_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """The capacity shortage allowed: the share of a year's demand that may go unserved."""
+    min_renewable_share: Share = 0.0
+    """The least share of the energy served that does not come from diesel."""
 
 
 class Export(Section):
@@ -256,6 +134,8 @@ class Search(Section):
     """Designs tried at a time."""
     iterations: Annotated[int, Field(ge=1, le=10_000)] = 100
     """How often they move."""
+    variation_iterations: Annotated[int, Field(ge=1, le=10_000)] = 40
+    """The same for each comparison and sensitivity row, which also tries the plan's own design."""
     exhaustive_designs: Annotated[int, Field(ge=0, le=2_000_000)] = 20_000
     """Size of the even grid that an independent, exhaustive search starts from; 0 leaves that check out."""
     bound: bool = True
@@ -289,7 +169,7 @@ class Sensitivity(Section):
 
     @model_validator(mode="after")
     def _changes_the_answer(self) -> Self:
-        if self.key.split(".")[0] in ("compare", "sensitivity", "designs", "solver", "grid_extension"):
+        if self.key.split(".")[0] in ("compare", "sensitivity", "designs", "solver", "grid_extension", "search"):
             raise KeyedError("key", f"is '{self.key}', which does not change the design; vary a cost, limit or load")
         return self
 
@@ -311,15 +191,12 @@ class GivenDesign(Section):
     """Rated diesel."""
 
 
-class HybridStudy(Study):
+class HybridStudy(YearStudy):
     """The least-cost plant for an off-grid community, from an hourly simulation of one year."""
 
     technologies: ClassVar[tuple[str, ...]] = tuple(SIZE_KEYS)
+    side_studies: ClassVar[dict[str, Any]] = {"compare": {}, "sensitivity": [], "search.bound": False}
 
-    year: Annotated[int, Field(ge=1901, le=2199)] = 2025
-    """The calendar year that is simulated."""
-    timezone: Timezone = "UTC"
-    """The local clock, by its IANA name."""
     site: Site | None = None
     """Needed for PV and wind that have no recorded output."""
     users: Annotated[list[User], Field(min_length=1)]
@@ -337,7 +214,9 @@ class HybridStudy(Study):
     economics: Economics = Field(default_factory=Economics)
     """How costs in different years are added."""
     dispatch: Dispatch = Field(default_factory=Dispatch)
-    """How the plant is run, and how reliable it must be."""
+    """How the plant is run."""
+    limits: Limits = Field(default_factory=Limits)
+    """How reliable and how clean it must be."""
     flexibility: Flexibility = Field(default_factory=Flexibility)
     """Load that may wait."""
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
