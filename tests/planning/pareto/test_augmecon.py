@@ -27,13 +27,29 @@ def rows(path):
     return sorted(map(tuple, pd.read_csv(path).to_numpy().tolist()))
 
 
-@pytest.mark.parametrize("name", ["4kp50", *(pytest.param(n, marks=pytest.mark.slow) for n in ("2kp50", "3kp40"))])
+@pytest.mark.parametrize("name", ["4kp50", pytest.param("2kp50", marks=pytest.mark.slow)])
 def test_knapsack_fronts_are_exact_and_take_no_more_solves_than_pyaugmecon(name, knapsack, shared_data):
     front = search(partial(knapsack, name), intervals="exact", worst=WORST[name])
     assert outcomes(front) == rows(shared_data / "pareto" / name / "pareto.csv")
     assert front.counts["solves"] <= PYAUGMECON_SOLVES[name]
     payoff = pd.read_csv(shared_data / "pareto" / name / "payoff.csv")
     assert [point.objectives[key] for key, point in front.payoff.items()] == np.diag(payoff).tolist()
+
+
+def test_the_search_walks_all_of_3kp40_in_no_more_solves_than_pyaugmecon(listed, shared_data):
+    """HiGHS takes minutes over this front, which the benchmark spends. Here each solve is answered from a list."""
+    known = np.array(rows(shared_data / "pareto" / "3kp40" / "pareto.csv"))
+    with_worse = np.vstack([known - step for step in np.eye(3)] + [known])
+    front = search(partial(listed, with_worse), intervals="exact", worst=WORST["3kp40"])
+    assert outcomes(front) == list(map(tuple, known))
+    assert front.counts["solves"] <= PYAUGMECON_SOLVES["3kp40"]
+
+
+@pytest.mark.slow
+def test_a_corner_of_3kp40_is_exact_when_solved(knapsack, shared_data):
+    front = search(partial(knapsack, "3kp40"), intervals="exact", worst={"f2": 1400, "f3": 1380})
+    known = rows(shared_data / "pareto" / "3kp40" / "pareto.csv")
+    assert outcomes(front) == [point for point in known if point[1] >= 1400 and point[2] >= 1380]
 
 
 @pytest.mark.parametrize("method", ["a-augmecon2", "augmecon2"])
