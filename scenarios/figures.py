@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 BLANKS = frozenset({
     "", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "missing", "undefined", "<na>",
+    "unavailable", "unknown",
     "#n/a", "#nv", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 })  # fmt: skip
 """What stands for no value, in lower case."""

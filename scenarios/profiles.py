@@ -79,8 +79,6 @@ class Profiles:
     def __init__(self, scenario: Scenario, timeline: Timeline, roster: Roster) -> None:
         self._scenario, self._timeline, self._size = scenario, timeline, len(roster)
         self._climate = scenario.site and Climate(scenario.site, timeline, scenario.seed, scenario.label)
-        self.filled_slots = 0
-        """How many readings were missing from files and filled in."""
         self.synthetic_weather = False
         self._shapes = {key: _Shapes(len(roster), timeline) for key in ("load", "essential", "pv", "wind")}
         self._typical: dict[tuple[int, str], Floats] = {}
@@ -107,7 +105,6 @@ class Profiles:
     def _add_file(self, group: Group, key: str, spec: FileKeys, names: list[str], factor: Floats | float) -> Floats:
         place = f"{group.place}.{key}"
         readings = read_energy(spec, self._timeline, place)
-        self.filled_slots += readings.filled_slots
         values: Floats = readings.values * factor
         if values.max() > _MOST_WH_A_SLOT:
             raise InputError(f"{place} reaches {values.max() / 1000:,.0f} kWh in one slot; check its unit and scale")

@@ -192,7 +192,13 @@ def _with_hours(dates: Stamps, parts: dict[str, Column]) -> Stamps:
     column = parts["hour"]
     hours = _complete(column)
     low, high = hours.min(), hours.max()
-    if "minute" in parts:
+    step = next((DAY // count for count in (24, 48, 96) if high in (count, count * 25 // 24)), None)
+    if low == 1 and step and "minute" not in parts and not (hours % 1).any():
+        ends = hours.astype(np.int64) * step
+        marks: str | None = "end" if step == 3600 else "both"
+        seconds = hours * step - step * (marks == "both")
+        dates = replace(dates, counted=(ends, step))
+    elif "minute" in parts:
         seconds, marks = hours * 3600 + _complete(parts["minute"]) * 60, "end" if high == 24 else None
     elif 0 <= low <= high <= 1 and (hours % 1).any():
         seconds, marks = np.rint(hours * 1440) * 60, "end" if high == 1 else None

@@ -1,7 +1,7 @@
 """A file's stamps on an even grid in UTC: its step, its time zone, and the days on which clocks change."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from wattbazaar.assets.arrays import Flags, Ints
 from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.readers.stamps import DAY
+from wattbazaar.scenarios.readers.stamps import DAY, Stamps
 
 # One zone for each of the common rules for changing clocks.
 _RULES = (
@@ -111,6 +111,28 @@ def localise(wall: Ints, repeated: Flags, zone: str, step: int, ends: bool) -> L
     if ends:
         options.append(_localise(wall, zone, step))
     return min(options, key=lambda option: option.faults(repeated))
+
+
+def counted_from_midnight(stamps: Stamps, zone: str | None) -> tuple[Stamps, str | None]:
+    """Numbered periods in UTC, and their zone, if they run to 23 and 25 hours on the days that its clocks change."""
+    if stamps.counted is None or stamps.utc or stamps.yearless:
+        return stamps, None
+    ends, step = stamps.counted
+    places, days = pd.factorize((stamps.seconds - ends + step) // DAY * DAY)
+    longest = np.zeros(len(days), dtype=np.int64)
+    np.maximum.at(longest, places, ends)
+    for name in [zone] if zone else _RULES if (longest != DAY).any() else ():
+        midnights = _localise(days, name, 0).early
+        lengths = _localise(days + DAY, name, 0).early - midnights
+        changed = lengths != DAY
+        if changed.any() and (longest == lengths)[changed].all() and (longest <= lengths).all():
+            return replace(stamps, seconds=midnights[places] + ends - step, utc=True, marks="both"), name
+    if (longest > DAY).any():
+        raise InputError(
+            f"has 25 hours on {written(days[np.argmax(longest)])[:10]}; "
+            'set timezone to the zone of the meter, such as timezone = "Europe/Madrid"'
+        )
+    return stamps, None
 
 
 def clock_changes(wall: Ints, repeated: Flags, zone: str, step: int, ends: bool) -> int:

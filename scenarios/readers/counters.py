@@ -25,6 +25,7 @@ def increments(readings: Floats) -> tuple[Floats, int]:
 
     What was counted while readings are absent is spread evenly. After a fall, the counter is taken to have started
     from zero if its reading is no more than it could have counted since; otherwise that interval is unknown.
+    One that ran out of digits also counted what it lacked of being full.
     """
     places = np.flatnonzero(~np.isnan(readings))
     counted = np.full(len(readings) - 1, np.nan)
@@ -36,7 +37,9 @@ def increments(readings: Floats) -> tuple[Floats, int]:
     fell = changes < 0
     largest = (changes / lengths).max(initial=0.0)
     from_zero = (known[1:] <= 2 * largest * lengths) & (known[1:] >= 0)
-    changes = np.where(fell, np.where(from_zero, known[1:], np.nan), changes)
+    to_full = 10 ** np.ceil(np.log10(known[:-1].clip(min=1.0))) - known[:-1]
+    rolled = (known[:-1] > 9000) & (to_full + known[1:] <= 2 * largest * lengths)
+    changes = np.where(fell, np.where(from_zero, known[1:] + to_full * rolled, np.nan), changes)
     counted[places[0] : places[-1]] = np.repeat(changes / lengths, lengths)
     return counted, int(fell.sum())
 
@@ -48,6 +51,10 @@ def _sound(known: Floats) -> Flags:
     if not (changes > 0).any():
         return sound
     usual = np.quantile(changes[changes > 0], 0.75, method="lower")
+    # Zeros before the first real reading are not a count from zero, if no later step is anything like as large.
+    first = int(np.argmax(known > 0))
+    if first and not known[:first].any() and known[first] > 20 * changes[first:].max(initial=0.0) > 0:
+        sound[:first] = False
     for fall in np.flatnonzero(changes < 0):
         before, after = known[fall], known[fall + 1 : fall + 500]
         if not sound[fall]:

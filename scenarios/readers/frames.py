@@ -17,6 +17,7 @@ from wattbazaar.scenarios.readers.sheets import Sheet, few_enough
 from wattbazaar.scenarios.readers.stamps import clock_seconds, is_date
 
 _SEARCHED_ROWS = 300
+_TIME_HEADING = re.compile("time|dat|zeit|tijd|stamp", re.IGNORECASE)
 UNIT_CELL = re.compile(
     r"[\[(].*[\])]|[km]?wh?(/m\^?[2²])?|°\s?[cf]?|deg ?[cf]?|c|%|m/s|kg|km|v|a|hz|-|units?|[$€£].*|(usd|eur|gbp)\b.*",
     re.IGNORECASE,
@@ -33,6 +34,8 @@ class Frame:
     below: list[list[str]] = field(default_factory=list)
     """The rows after the data."""
     doubt: str | None = None
+    left_out: str | None = None
+    """What to tell the user if some of the columns cannot be read with the rest."""
 
     @property
     def remarks(self) -> list[str]:
@@ -77,6 +80,7 @@ def typed_frame(table: pa.Table) -> Frame:
 
 def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
     """Find the header by what the rows further down hold."""
+    sheet = _upright(sheet)
     sample = [sheet.row(row) for row in _spread(0, len(sheet))]
     dated = [row for row in sample if "date" in map(kind_of, row)]
     kinds = _kinds(dated if len(dated) * 4 > len(sample) else [row for row in sample if "number" in map(kind_of, row)])
@@ -116,6 +120,26 @@ def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
             columns.append(column)
     below = [sheet.row(row) for row in range(end, len(sheet))]
     return _without_subtotals(Frame(columns, lines, top[:header], below, sheet.doubt))
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """A sheet with a column for each time, turned so that it has a row for each; or a lone row of numbers."""
+    header = int(np.argmax(sheet.widths[:20]))
+    last = sheet.row(header)[-12:]
+    kind = "number" if len(sheet) == 1 else "date"
+    if len(last) < 12 or not all(kind_of(cell) == kind for cell in last):
+        return sheet
+    places, widths = np.arange(sheet.widths[header])[:, np.newaxis], sheet.widths[header:]
+    few_enough(len(places) * len(widths))
+    filled = places < widths
+    cells = sheet.cells.take(np.where(filled, sheet.starts[header:] + places, len(sheet.cells) - 1).ravel())
+    return replace(
+        sheet,
+        cells=pa.concat_arrays([cells, pa.array([""])]),
+        starts=places.ravel() * len(widths),
+        widths=len(widths) - np.argmax(filled[:, ::-1], axis=1),
+        lines=np.full(len(places), sheet.lines[header]),
+    )
 
 
 def _spread(first: int, end: int) -> Ints:
@@ -158,7 +182,7 @@ def _is_label(row: list[str], kinds: list[str]) -> bool:
     if "number" not in values:
         return bool({"text", "clock"} & set(times + values)) or (bool(times) and "-" in row)
     numbers = [cell for cell in row if kind_of(cell) == "number"]
-    if not row[0] and numbers == [str(place) for place in range(len(row) - 1)] and not times:
+    if not row[0] and not times and numbers in ([str(first + n) for n in range(len(row) - 1)] for first in (0, 1)):
         return True
     named = all(cell.isdigit() for cell in numbers) or len(numbers) >= 24
     beside = bool(times) or "text" in (values[0], values[-1])
@@ -206,7 +230,7 @@ def _header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], list[s
     extra: list[str] = []
     if at and len(above[at - 1]) > max(values, default=0):
         times = [_at(names, place) for place, kind in enumerate(kinds) if kind == "date"]
-        titled = any(re.search("time|dat|zeit|tijd|stamp", cell, re.IGNORECASE) for cell in times)
+        titled = any(map(_TIME_HEADING.search, times))
         cells = [cell for place in values if (cell := _at(names, place))]
         if not cells or (all(map(UNIT_CELL.fullmatch, cells)) and not (titled and len(values) == 1)):
             at, names, extra = at - 1, above[at - 1], names
@@ -250,4 +274,21 @@ def _without_subtotals(frame: Frame) -> Frame:
         if other.kind == "number" and pa.types.is_string(other.cells.type):
             heading[heading] = [kind_of(cell) != "number" for cell in other.cells.filter(heading).to_pylist()]
     unwanted = [place for place, text in undated.items() if text == column.name or TOTAL.fullmatch(text)]
-    return frame.keeping(~(heading | np.isin(rows, unwanted)))
+    titles = heading & np.isin(rows, [place for place, text in undated.items() if _TIME_HEADING.search(text)])
+    return _with_sections(frame, titles).keeping(~(heading | np.isin(rows, unwanted)))
+
+
+def _with_sections(frame: Frame, headings: Flags) -> Frame:
+    """Where the only column of readings has other headings further down, each heading names a series."""
+    numbers = [column for column in frame.columns if column.kind == "number"]
+    if len(numbers) != 1 or not pa.types.is_string(numbers[0].cells.type):
+        return frame
+    rows = np.flatnonzero(headings)
+    texts = numbers[0].cells.take(rows).to_pylist()
+    named = {row: " ".join(text.split()) for row, text in zip(rows, texts, strict=True) if kind_of(text) == "text"}
+    names = [numbers[0].name, *named.values()]
+    if len({name.casefold() for name in names}) == 1 or all(map(UNIT_CELL.fullmatch, names[1:])):
+        return frame
+    section = np.searchsorted(list(named), np.arange(len(headings)), side="right")
+    channel = replace(numbers[0], name="channel", kind="text", cells=pa.array(names).take(section))
+    return replace(frame, columns=[*frame.columns, channel])

@@ -3,9 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.scenarios.errors import InputError
@@ -14,14 +16,13 @@ from wattbazaar.scenarios.readers.columns import TOTAL, Column
 from wattbazaar.scenarios.readers.frames import Frame
 from wattbazaar.scenarios.readers.sheets import few_enough
 from wattbazaar.scenarios.readers.stamps import DAY, Stamps, clock_seconds
-from wattbazaar.scenarios.readers.units import is_other_quantity, remarked_unit, unit_in
+from wattbazaar.scenarios.readers.units import UNIT_LABEL, is_other_quantity, remarked_unit, unit_in
 
 _ID = re.compile(
     r"(\w+ )?(id|customer|client|account|meter|home|house|household|building|site|user|participant|name|register"
     r"|channel|category|ean|nmi|mpan|mprn|obis|cups|zählpunkt|lclid|dataid|device|sensor|direction)"
     r"( (id|no|nr|number|name|code|key))?"
 )
-_UNIT = re.compile(r"units?|uom|unit of measure\w*|eenheid|einheit|unité|unidad")
 _PERIOD = re.compile(r"(?:h|hr|he|hh|hour|p|period|interval|t|q|v|value|kwh|kw|uur|stunde)?[ _]?(\d+(?:[.,]\d+)?)h?")
 _STEPS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _NO_READING = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
@@ -64,7 +65,7 @@ class Layout:
 
 def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
     """The readings, and the frame less any unlabelled row of totals."""
-    frame = _without_sums(frame)
+    frame = _finest_table(_without_sums(frame))
     stamps, timely = find_stamps(frame, date_order)
     rest = [column for column in frame.columns if column not in timely]
     if not (stamps and stamps.timed) and (periods := _periods_of_a_day(rest, dated=stamps is not None)):
@@ -72,6 +73,8 @@ def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
     step = None
     if stamps is None:
         rest, step = _without_counters(rest, timely)
+    else:
+        rest = [column for column in rest if not _is_row_index(column)]
     ids, meters, labels = _meters(rest, stamps)
     numeric = [column for column in rest if column.kind == "number" and column not in ids]
     if not numeric:
@@ -111,6 +114,25 @@ def _without_sums(frame: Frame) -> Frame:
         if timeless or (np.count_nonzero(above > 0) > 10 and np.isclose(np.nansum(above), values[-1], rtol=1e-3)):
             return replace(frame.keeping(frame.lines < frame.lines[-1]), below=[["Total"], *frame.below])
     return frame
+
+
+def _finest_table(frame: Frame) -> Frame:
+    """Of tables side by side whose times differ, such as days beside quarter hours, the one with most times of day."""
+    dates = [column for column in frame.columns if column.kind == "date"]
+    stems = [re.sub(r"[\W\d_]+$", "", column.name) for column in dates]
+    firsts = [column for column, stem in zip(dates, stems, strict=True) if stem == stems[0]]
+    bounds = [0, *map(frame.columns.index, firsts[1:]), len(frame.columns)]
+    tables = {first: frame.columns[start:end] for first, (start, end) in zip(firsts, pairwise(bounds), strict=False)}
+    if len(tables) < 2 or not all(any(column.kind == "number" for column in table) for table in tables.values()):
+        return frame
+    best = max(firsts, key=lambda column: len({text.partition(" ")[2] for text in column.distinct[0].to_pylist()}))
+    others = [column for first in firsts if not first.cells.equals(best.cells) for column in tables[first]]
+    if not others:
+        return frame
+    names = ", ".join(column.name for column in others if column.kind == "number")
+    doubt = f"has tables side by side, with different times; {names} were left out, so give them a file of their own"
+    frame = replace(frame, columns=[column for column in frame.columns if column not in others], left_out=doubt)
+    return frame.keeping(np.array([text != "" for text in best.distinct[0].to_pylist()])[best.distinct[1]])
 
 
 def _parse(column: Column, frame: Frame) -> tuple[Channel, Floats]:
@@ -163,6 +185,16 @@ def _without_counters(columns: list[Column], timely: list[Column]) -> tuple[list
     if names == ["", "0"] and len(columns[0].lines) % 1440 == 0:
         step = 60  # As RAMP writes its profiles.
     return columns, step
+
+
+def _is_row_index(column: Column) -> bool:
+    """Whether a column is the nameless one in which pandas and R number the rows."""
+    first = column.cells[:50].cast(pa.string()).to_pylist() if not column.name else []
+    return (
+        len(first) > 2
+        and all(str(cell).isdigit() for cell in first)
+        and bool((np.diff(np.array(first, float)) > 0).all())
+    )
 
 
 def _counts_up(column: Column, cycle: int = 0) -> bool:
@@ -236,7 +268,7 @@ def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column],
 
 def _row_units(columns: list[Column], meters: Ints, count: int) -> list[str | None]:
     """Each meter's unit, where a column gives it, alone or as in "Import (kW)"."""
-    column = next((c for c in columns if c.kind == "text" and _UNIT.fullmatch(words(c.name))), None)
+    column = next((c for c in columns if c.kind == "text" and UNIT_LABEL.fullmatch(words(c.name))), None)
     worded = (c for c in columns if c.kind == "text" and re.search(r"[(\[][kM]?Wh?[)\]]$", str(c.cells[0].as_py())))
     column = column or next(worded, None)
     if column is None:

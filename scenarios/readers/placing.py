@@ -37,10 +37,10 @@ class Placement:
         first, after = (np.bincount(bound, minlength=self.steps + 1) for bound in self._bounds)
         return np.asarray(np.cumsum(first - after)[:-1] > 0)
 
-    def touching(self, marked: Flags) -> Flags:
-        """The intervals that touch a marked step."""
-        count = np.concatenate([[0], np.cumsum(marked)])
-        return np.asarray(count[self._bounds[1]] > count[self._bounds[0]])
+    def filled(self, missing: Flags) -> Flags:
+        """The intervals that touch a missing step, or lie outside the file."""
+        count = np.concatenate([[0], np.cumsum(missing)])
+        return np.asarray((count[self._bounds[1]] > count[self._bounds[0]]) | self.borrowed)
 
     def sums(self, values: Floats) -> Floats:
         """Each interval's share of the steps' values, taking each to be even within its step."""

@@ -13,6 +13,7 @@ from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.readers import clocks
 from wattbazaar.scenarios.readers.frames import Frame
 from wattbazaar.scenarios.readers.layouts import Channel, Layout, find_layout
+from wattbazaar.scenarios.readers.logs import evened
 from wattbazaar.scenarios.readers.providers import Provider, open_frame
 from wattbazaar.scenarios.readers.sheets import few_enough
 from wattbazaar.scenarios.readers.stamps import DAY, Stamps
@@ -111,7 +112,15 @@ def read_record(path: Path, options: Options) -> Record:
 def _read(path: Path, version: tuple[int, int], options: Options) -> Record:
     frame, provider = open_frame(path, options.sheet, options.encoding, options.decimal)
     layout, frame = find_layout(frame, options.date_order or provider.date_order)
-    record = _dated(layout, layout.stamps, options, provider) if layout.stamps else _undated(layout, options)
+    if provider.is_log:
+        layout = evened(layout)
+    if layout.stamps is None:
+        record = _undated(layout, options)
+    else:
+        stamps, zone = clocks.counted_from_midnight(layout.stamps, options.timezone or options.usual_zone)
+        record = _dated(layout, stamps, options, provider)
+        if zone:
+            record.zone, record.zone_source = zone, "key" if options.timezone else "clock changes"
     record.rows, record.layout = len(frame.lines), layout.description
     record.provider, record.unread = provider, layout.unread
     record.notes += _notes(frame, layout)
@@ -122,6 +131,7 @@ def _read(path: Path, version: tuple[int, int], options: Options) -> Record:
         record.notes.append(f"the unit, {named}, is taken from the file's name")
     if frame.doubt and not all(channel.name.isascii() for channel in record.channels):
         record.doubts.append(f"{frame.doubt}, or set encoding")
+    record.doubts += filter(None, [frame.left_out])
     record.values.flags.writeable = False
     return record
 
@@ -139,7 +149,7 @@ def _undated(layout: Layout, options: Options) -> Record:
     if options.stamps or options.date_order:
         raise InputError("has no dates; remove the keys stamps and date_order")
     values, places = np.array(layout.values), layout.lines - layout.lines[0]
-    if _year_steps(count - 1) and np.isnan(values[:, 0]).all():
+    if count > 1 and _year_steps(count - 1) and np.isnan(values[:, 0]).all():
         # A row of dashes under the header stands where units would.
         values, places, count = values[:, 1:], places[:-1], count - 1
     elif len(values) == 1 and not _year_steps(count) and _year_steps(int(places[-1]) + 1):

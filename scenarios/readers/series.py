@@ -11,6 +11,7 @@ from wattbazaar.assets.arrays import Flags, Floats
 from wattbazaar.scenarios.errors import InputError, InputWarning
 from wattbazaar.scenarios.readers.channels import Terms, as_written, metered, select
 from wattbazaar.scenarios.readers.clocks import duration
+from wattbazaar.scenarios.readers.filled import note_filled
 from wattbazaar.scenarios.readers.gaps import SHORT_GAP, check_gaps, fill
 from wattbazaar.scenarios.readers.placing import Placement, place
 from wattbazaar.scenarios.readers.records import Options, Record, read_record
@@ -43,7 +44,7 @@ def read_energy(spec: FileKeys, timeline: Timeline, place: str) -> Readings:
         for column, (name, terms) in enumerate(chosen.items()):
             wh, missing = _energy(record, name, terms, spec, placement, doubts)
             values[:, column] = placement.sums(wh).clip(min=0.0)
-            filled += int((placement.touching(missing) | placement.borrowed).sum())
+            filled += int(placement.filled(missing).sum())
     if record.step > 3600:
         doubts.append(f"has one reading in {duration(record.step)}, which is spread evenly over that time")
     if spec.column == "*":
@@ -52,6 +53,7 @@ def read_energy(spec: FileKeys, timeline: Timeline, place: str) -> Readings:
     if placement.borrowed.any():
         doubts.append("lacks a few hours at one end of the run, which were taken from the day beside them")
     warn(spec.file.name, doubts)
+    note_filled(place, filled)
     return Readings(list(chosen), values, filled)
 
 
@@ -67,11 +69,13 @@ def read_values(spec: FileKeys, timeline: Timeline, place: str) -> Floats:
             raise InputError(f"column '{spec.column}' matches {len(chosen)} columns; one is needed here")
         [(name, terms)] = chosen.items()
         placement, doubts = _on_slots(record, timeline, spec.reuse), list(record.doubts)
-        values = np.zeros(record.steps)
+        values, missing = np.zeros(record.steps), np.zeros(record.steps, dtype=bool)
         for channel, sign in terms:
             own = as_written(record, channel, summed=False) * _scale(record, channel, spec, doubts)
             values += sign * bridge(own, np.isnan(own), record, name, spec, placement, doubts)
+            missing |= np.isnan(own)
         values = _signed(values, spec) if spec.negative else values
+    note_filled(place, int(placement.filled(missing).sum()))
     warn(spec.file.name, doubts)
     return placement.sums(values) / placement.length
 

@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -22,10 +22,13 @@ from wattbazaar.scenarios.decoding import decode
 from wattbazaar.scenarios.errors import InputError, suggestion
 from wattbazaar.scenarios.figures import read_figure
 from wattbazaar.scenarios.limits import MAX_CELLS, MAX_FILE_BYTES
+from wattbazaar.scenarios.readers.memory import room_bytes
 
 _SEPARATORS = "\t;|,"
 _PADDING = " \t\n\xa0\u200b\u202f\u3000\ufeff\x00"
 _BLOCK_CHARACTERS = 2_000_000
+_LEAST_GROWTH = 3
+"""A file takes at least this many times its size in memory while it is read."""
 
 Block = tuple[pa.Array, Ints]
 """Rows as lists of cells, and the line on which each begins."""
@@ -82,6 +85,11 @@ def kind_of_file(path: Path) -> str:
 def _within_limit(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(f"holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_BYTES / 1e6:,.0f} MB, so split it")
+    if size * _LEAST_GROWTH > (room := room_bytes()):
+        raise InputError(
+            f"holds {size / 1e6:,.0f} MB, and reading it needs at least {size * _LEAST_GROWTH / 1e6:,.0f} MB of "
+            f"memory, but there are {room / 1e6:,.0f} MB; split it"
+        )
 
 
 def few_enough(cells: int, what: str = "cells", cure: str = "split it") -> None:
@@ -233,12 +241,24 @@ def cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _from_values(rows: Iterable[Iterable[Any]]) -> Sheet:
+def _texts(values: Sequence[Any]) -> pa.Array:
+    # Arrow would write a long whole number, such as a meter's, with an exponent.
+    if set(map(type, values)) == {float} and (np.abs(numbers := np.array(values)) < 1e9).all():
+        return pa.array(numbers).cast(pa.string())
+    return pa.array(map(cell_text, values), pa.string())
+
+
+def _from_values(rows: Iterable[Sequence[Any]]) -> Sheet:
+    """Rows of equal length. They become text a column at a time, which for numbers is many times quicker."""
+
     def blocks() -> Iterator[Block]:
         remaining, line = iter(rows), 1
-        while block := [[cell_text(value) for value in row] or [""] for row in islice(remaining, 2000)]:
-            yield pa.array(block, pa.list_(pa.string())), line + np.arange(len(block))
-            line += len(block)
+        while (block := list(islice(remaining, 500 if line > 1 else 50))) and block[0]:
+            count, width = len(block), len(block[0])
+            cells = pa.concat_arrays([_texts(column) for column in zip(*block, strict=True)])
+            by_row = cells.take(np.arange(count * width).reshape(width, count).T.ravel())
+            yield pa.ListArray.from_arrays(np.arange(count + 1) * width, by_row), line + np.arange(count)
+            line += count
 
     return _assemble(blocks())
 

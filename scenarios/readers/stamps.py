@@ -57,6 +57,8 @@ class Stamps:
     note: str | None = None
     offsets: tuple[int, int] = (0, 0)
     """Seconds by which the file's clock is ahead of `seconds`, at the earliest and the latest stamp."""
+    counted: tuple[Ints, int] | None = None
+    """Where intervals are numbered from midnight: each row's seconds from then to its end, and the step."""
 
 
 def is_date(text: str) -> bool:

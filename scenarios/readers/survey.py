@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,19 @@ from wattbazaar.scenarios.readers.clocks import written
 from wattbazaar.scenarios.readers.gaps import MOST_BRIDGED, SHORT_GAP, runs
 from wattbazaar.scenarios.readers.records import Options, Record, read_record
 from wattbazaar.scenarios.readers.stamps import DAY
-from wattbazaar.scenarios.readers.units import without_unit
+from wattbazaar.scenarios.readers.units import WATTS, without_unit
 from wattbazaar.scenarios.readers.weather import LIGHT, quantities
 from wattbazaar.scenarios.sources import Series
 
 _ROLES = {
-    "export": r"\b(export\w*|injectie|injection|einspeisung|teruglevering|feed in|received|2 8 \d)\b",
-    "pv": r"\b(pv|solar|gg|generation|production|erzeugung|opwek|yield)\b",
-    "import": r"\b(import\w*|afname|bezug|levering|delivered|1 8 \d)\b",
-    "load": r"\b(gc|cl|load|consumption|usage|demand|verbrauch|verbruik)\b",
+    "export": r"\b(export\w*|injectie|injection|einspeis\w*|teruglevering|feed in|2 8 \d"
+    r"|received|return|surplus|rev)\b",
+    "pv": r"\b(pv|solar|gg|generation|production|produced|erzeugung|opwek|yield)\b",
+    "import": r"\b(import\w*|afname|offtake|\w*bezug|levering|delivered|fwd|grid consumption|1 8 \d)\b",
+    "net": r"\bnet\b",
+    "load": r"\b(gc|cl|load|consumption|consumed|usage|demand|verbrauch|verbruik)\b",
 }
+_MOST_REGISTERS = 8
 _ANY_YEAR = dt.date(2025, 1, 1)
 
 
@@ -43,6 +47,8 @@ class Survey:
     def zone(self) -> str:
         """The zone of a scenario that uses the file."""
         offset = self.record.provider.offset
+        if self.record.provider.zone and not self.spec.timezone:
+            return self.record.provider.zone
         if self.spec.timezone or self.record.zone_source != "file" or not offset or offset % 3600:
             return self.spec.timezone or self.record.zone
         return f"Etc/GMT{-offset // 3600:+d}"
@@ -59,6 +65,10 @@ class Survey:
 
 def survey(spec: Series) -> Survey:
     record = read_record(spec.file, Options.of(spec, None))
+    # In a long table, the column of readings holds every meter's.
+    under = [channel for channel in record.channels if words(channel.heading) == words(spec.column or "*") != ""]
+    if len(under) > 1 and len(under) == sum(not channel.other for channel in record.channels):
+        spec = spec.model_copy(update={"column": None})
     found = Survey(spec, record, doubts=list(record.doubts))
     weather = quantities(record) if spec.column is None else {}
     lights = {quantity.name: quantity.values for key, quantity in weather.items() if key in LIGHT}
@@ -74,7 +84,8 @@ def survey(spec: Series) -> Survey:
         stated = [place for place in places if record.channels[place].unit]
         places = stated if lights or (stated and not spec.unit) else places
         places = [place for place in places if record.channels[place].name not in lights]
-    found.is_weather = bool(lights)
+    # A simulator's results may give the sunlight beside the load.
+    found.is_weather = bool(lights) and not any(_role(record.channels[place].name) == "load" for place in places)
     for name, watts in lights.items():
         found.columns[name] = _figures(watts * record.step / 3600, np.isnan(watts), record) | {"unit": "W/m2"}
     for place in places:
@@ -127,15 +138,38 @@ def _source(found: Survey, file: str, names: list[str], column: str | None, expo
     return _inline(keys)
 
 
-def _roles(found: Survey) -> dict[str, list[str]]:
+def _role(name: str) -> str:
+    return next((role for role, pattern in _ROLES.items() if re.search(pattern, words(name))), "")
+
+
+def _roles(found: Survey, names: list[str]) -> dict[str, list[str]]:
     """The columns by what their names say they are. A copy of a column is left out."""
     roles: dict[str, list[str]] = {role: [] for role in (*_ROLES, "")}
-    for name, figures in found.columns.items():
-        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words(name))), "")
-        role = "export" if role == "pv" and figures["total_kwh"] < 0 else role
+    metered = any(_role(name) == "net" for name in names)
+    for name in names:
+        role = _role(name)
+        # Beside a net figure, generation is what the meter saw of it: the exports.
+        if role == "pv" and (found.columns[name]["total_kwh"] < 0 or (metered and len(names) == 3)):
+            role = "export"
         if not (role == "pv" and re.sub(r"\.\d+$| #\d+$", "", name) in roles[role]):
             roles[role].append(name)
     return roles
+
+
+def _distinct(found: Survey) -> list[str]:
+    """The series of energy, less one meter's unused registers and the same readings again as power or a counter."""
+    columns = {name: own for name, own in found.columns.items() if own["unit"] != "W/m2"}
+    if len(columns) > _MOST_REGISTERS:
+        return list(columns)
+    forms = {name: (own["cumulative"], own["unit"] in WATTS) for name, own in columns.items()}
+    repeats = {
+        name
+        for name, other in permutations(columns, 2)
+        if forms[name] > forms[other]
+        and all(np.isclose(columns[name][key], columns[other][key], rtol=0.02) for key in ("total_kwh", "peak_kw"))
+    }
+    names = [name for name in columns if name not in repeats]
+    return ([name for name in names if columns[name]["peak_kw"]] or names) if repeats else names
 
 
 def scenario_lines(found: Survey, file: str) -> str:
@@ -145,6 +179,7 @@ def scenario_lines(found: Survey, file: str) -> str:
     remark = {
         "assumed": "  # the file names no zone: put the meter's own",
         "clock changes": "  # or another zone whose clocks change on the same days",
+        "file": "  # the file's own times are fixed: put the zone of your homes and tariffs" * (found.zone == "UTC"),
     }.get(found.record.zone_source, "")
     lines = [
         "[time]",
@@ -168,7 +203,8 @@ def _site_lines(found: Survey, file: str) -> list[str]:
 
 
 def _home_lines(found: Survey, file: str) -> list[str]:
-    roles, names = _roles(found), list(found.columns)
+    names = list(found.columns) if found.spec.column else _distinct(found)
+    roles = _roles(found, names)
 
     def home(name: str, used: list[str], column: str, pv: list[str], pv_column: str, net: bool = False) -> list[str]:
         lines = ["[[prosumers]]" if pv else "[[households]]", f"name = {json.dumps(name, ensure_ascii=False)}"]
@@ -178,6 +214,8 @@ def _home_lines(found: Survey, file: str) -> list[str]:
     if found.spec.column is not None:
         return home("homes" if found.spec.takes_many else "home", names, found.spec.column, [], "")
     loads, pv, exports = roles["import"] or roles["load"], roles["pv"], roles["export"]
+    if len(roles["load"]) == len(roles["import"]) == 1:
+        loads, exports = roles["load"], []
     owners = {name.rpartition("/")[0] for name in loads}
     if len(owners) > 1 and "" not in owners:
         ends = sorted({name.rpartition("/")[2] for name in loads}, key=lambda end: -sum(n.endswith(end) for n in loads))
@@ -185,13 +223,13 @@ def _home_lines(found: Survey, file: str) -> list[str]:
         column = " + ".join(f"*/{end}" for end in ends)
         return home("homes", loads, column, pv, f"*/{pv[0].rpartition('/')[2]}" if pv else "")
     registers = len(loads) == 1 or set(loads) == {"GC", "CL"} or (len(loads) == 2 and len(exports) == 2)
-    if registers and len(pv) <= 1 and (pv or exports or len(names) <= 2 - bool(roles[""])):
-        if roles["import"] and pv:
+    if registers and len(pv) <= 1 and (pv or exports or roles["import"] or len(names) <= 2 - bool(roles[""])):
+        if loads == roles["import"] and pv:
             column = " - ".join([" + ".join(loads + pv), *exports])
             return home("home", loads + pv + exports, column, pv, pv[0], net=True)
         remark = ["# This is what the home drew from the grid; its exports are left out."] * bool(exports)
         return remark + home("home", loads, " + ".join(loads), pv, pv[0] if pv else "")
-    if len(names) <= 2 and (len(pv) == 1 or found.record.provider.name):
+    if len(names) <= 2 and (len(pv) == 1 or found.record.provider.offset is not None):
         output, asset = (pv or names)[0], "pv" if found.record.provider.wind_m == 10 else "wind"
         return ["[[operators]]", 'name = "plant"', f"{asset} = {_source(found, file, [output], output)}"]
     whole = len(names) == sum(not channel.other for channel in found.record.channels)

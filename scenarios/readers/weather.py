@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.assets.loads import resample_energy
 from wattbazaar.assets.weather import Weather
 from wattbazaar.assets.wind import speed_at_hub
 from wattbazaar.scenarios.equipment import Site
@@ -14,6 +15,7 @@ from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.readers.axes import words
 from wattbazaar.scenarios.readers.channels import as_written
 from wattbazaar.scenarios.readers.clocks import duration
+from wattbazaar.scenarios.readers.filled import note_filled
 from wattbazaar.scenarios.readers.placing import origin, place
 from wattbazaar.scenarios.readers.records import Options, Record, read_record
 from wattbazaar.scenarios.readers.series import bridge, warn
@@ -91,7 +93,7 @@ def read_weather(spec: WeatherFile, site: Site, timeline: Timeline, place: str) 
     with blame(f"{place}: {spec.file.name}"):
         record = read_record(spec.file, Options.of(spec, timeline.timezone))
         doubts = [*record.doubts, *_check_place(record, site)]
-        weather = _weather(record, spec, site, timeline, doubts)
+        weather, filled = _weather(record, spec, site, timeline, doubts)
         late = hours_after_noon(weather.ghi_w_m2, _seconds(weather.midpoints), site.longitude)
         # Panels that face east or west have their best light up to two hours from noon.
         if late is not None and abs(late) > (0.75 if weather.poa_w_m2 is None else 2.0) + 2 / timeline.days:
@@ -100,6 +102,7 @@ def read_weather(spec: WeatherFile, site: Site, timeline: Timeline, place: str) 
                 raise InputError(cause)
             doubts.append(cause)
     warn(spec.file.name, doubts)
+    note_filled(place, filled)
     return weather
 
 
@@ -107,7 +110,10 @@ def _seconds(times: pd.DatetimeIndex) -> Floats:
     return np.asarray(times.as_unit("s").asi8, dtype=np.float64)
 
 
-def _weather(record: Record, spec: WeatherFile, site: Site, timeline: Timeline, doubts: list[str]) -> Weather:
+def _weather(
+    record: Record, spec: WeatherFile, site: Site, timeline: Timeline, doubts: list[str]
+) -> tuple[Weather, int]:
+    """The weather, and the number of slots in which any of it was filled in."""
     found, step = quantities(record), record.step
     if not {"ghi", "poa", "poa_direct"} & set(found):
         listed = ", ".join(channel.name for channel in record.channels[:12])
@@ -118,11 +124,12 @@ def _weather(record: Record, spec: WeatherFile, site: Site, timeline: Timeline, 
     first = timeline.edges[0] - (timeline.edges[0] - origin(record, timeline)) % step
     starts = np.arange(first, timeline.edges[-1], step)
     placement = place(record, starts, step, timeline, spec.reuse)
-    series = {}
+    series, missing = {}, np.zeros(record.steps, dtype=bool)
     for key, quantity in found.items():
         values = _with_leap_days(quantity.values, record)
         if np.isnan(values).all() and key not in ("ghi", "poa"):
             continue
+        missing |= np.isnan(quantity.values)
         values = bridge(values, np.isnan(values), record, quantity.name, spec, placement, doubts)
         series[key] = _plausible(key, quantity.name, placement.sums(values))
     parts = [series[key] for key in ("poa_direct", "poa_diffuse", "poa_ground") if key in series]
@@ -132,7 +139,7 @@ def _weather(record: Record, spec: WeatherFile, site: Site, timeline: Timeline, 
         raise InputError("its irradiance never reaches 2 W/m2; if it is in kW/m2, say so in its heading")
     if "temperature" not in series:
         doubts.append(f"has no air temperature, so site.temperature_c ({site.temperature_c:g}) is used throughout")
-    return Weather(
+    weather = Weather(
         times=pd.DatetimeIndex(starts.astype(np.int64).astype("datetime64[s]")).as_unit("ns").tz_localize("UTC"),
         ghi_w_m2=light,
         temperature_c=series.get("temperature", np.full(len(starts), site.temperature_c)),
@@ -142,6 +149,9 @@ def _weather(record: Record, spec: WeatherFile, site: Site, timeline: Timeline, 
         poa_w_m2=plane,
         step_minutes=step // 60,
     )
+    gaps = placement.filled(missing)
+    by_slot = resample_energy(gaps.astype(np.float64), np.append(starts, starts[-1] + step), timeline.edges)
+    return weather, int((by_slot > 1e-6).sum())
 
 
 def _plausible(key: str, name: str, values: Floats) -> Floats:
