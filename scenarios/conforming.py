@@ -70,6 +70,17 @@ def _shape_of(schema: type[BaseModel]) -> Shape:
     return Shape().add(schema)
 
 
+def headings_with(key: str, schema: type[BaseModel]) -> list[str]:
+    """Where a key may stand: under which top-level headings, as they are written, or above them all."""
+    shape, found = _shape_of(schema), []
+    for name in shape.keys:
+        if key in shape.inner(name).keys:
+            found.append(f"under [{name}]")
+        elif key in shape.inner(name).inner("[]").keys:
+            found.append(f"under [[{name}]]")
+    return ["above the first heading"] * (key in shape.keys) + found
+
+
 def conform(data: dict[str, Any], schema: type[BaseModel]) -> dict[str, Any]:
     """A copy of `data` for the schema to validate. What cannot be brought into form is left for it to refuse."""
     conformed: dict[str, Any] = _conform(data, _shape_of(schema), "", "")

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.conforming import conform
+from wattbazaar.scenarios.conforming import conform, headings_with
 from wattbazaar.scenarios.decoding import decode
 from wattbazaar.scenarios.errors import InputError, InputWarning, suggestion
 from wattbazaar.scenarios.limits import MAX_DOCUMENT_BYTES
@@ -61,7 +61,7 @@ class Document:
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         except ValidationError as error:
-            raise InputError(f"{self.label}: {place}{_explain(error, data)}{_row_of(error, data)}") from None
+            raise InputError(f"{self.label}: {place}{_explain(error, data, schema)}{_row_of(error, data)}") from None
 
     def _expanded(self) -> dict[str, Any]:
         """The data with the rows of each spreadsheet that it names."""
@@ -170,10 +170,11 @@ _PLAINER = {
     "Input should be a valid number": "it must be a number, with a point for decimals",
     "Input should be a valid integer": "it must be a whole number",
     "Input should be a valid date": "it must be a date such as 2025-06-01",
+    "Datetimes provided to dates": "it must be a date such as 2025-06-01, with no time of day",
 }
 
 
-def _explain(error: ValidationError, data: dict[str, Any]) -> str:
+def _explain(error: ValidationError, data: dict[str, Any], schema: type[Section]) -> str:
     """The first problem, in words. Of a union's branches, the one that got furthest is the one that was meant."""
     problems = error.errors(include_url=False)
     first_place, _ = _place(problems[0]["loc"], data)
@@ -182,7 +183,14 @@ def _explain(error: ValidationError, data: dict[str, Any]) -> str:
     place, _ = _place(problem["loc"], data)
     cause, value = problem.get("ctx", {}).get("error"), problem["input"]
     if isinstance(cause, KeyedError):
-        return f"{place}.{cause.key} {cause}".lstrip(".")
+        # A heading that was forgotten leaves its keys under the one before.
+        astray = str(cause).startswith("is not a known key; choose") and len(problem["loc"]) <= 2
+        headings = headings_with(cause.key, schema) if astray else []
+        words = str(cause).replace(";", f" here, but is one {' or '.join(headings)}; here,", bool(headings))
+        return f"{place}.{cause.key} {words}".lstrip(".")
+    if len(problem["loc"]) == 1 and {type(value), problem["type"]} in ({dict, "list_type"}, {list, "model_type"}):
+        right, wrong = ("[[{}]]", "[{}]") if isinstance(value, dict) else ("[{}]", "[[{}]]")
+        return f"{wrong.format(place)} must be written {right.format(place)}"
     if problem["type"] == "missing":
         return f"{place}.{problem['loc'][-1]} is missing; it has no default".lstrip(".")
     if isinstance(cause, ValueError):

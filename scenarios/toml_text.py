@@ -15,12 +15,20 @@ _PIECES = re.compile(
     re.MULTILINE,
 )
 _HINTS = {
+    r"^\s*(//|;|%)": "begin a comment with #",
+    r"^\s*\{": "this looks like JSON; `wattbazaar new` writes a file to start from",
+    r"^\s*\[(?!\[[^][]*\]\])(?![^][]*\]\s*(#|$))": "write a heading on a line of its own, as [grid] or [[households]]",
     r"=\s*-?\d+,\d+\s*(#|$|[,}])": "write decimals with a point and no thousands separator, such as 0.30",
     r'"[^"]*\\': "write a path with / in place of \\",
-    r"=\s*\d{1,2}[./-]\d{1,2}[./-]\d{2,4}|=\s*\d{4}[./]\d+[./]": "write a date as 2025-06-30",
+    r'^[^"]*("[^"]*"[^"]*)*"[^"]*$': "close the quotation marks",
+    r"=\s*\d{1,4}[./-]\d{1,2}[./-]\d{1,4}": "write a date that exists, as 2025-06-30",
     r"=\s*(#|$)": "give the key a value, or remove it",
-    r"^\s*[\w.]+\s*:": "write key = value",
-    r"=\s*-?[\d.]+\s*[A-Za-z%€$]": "write the number alone, without its unit",
+    r"(^|[{,])\s*[A-Za-z][\w.]*\s*:": "write key = value",
+    r"^\s*\w+( \w+)+\s*=": "join the words of a key with _",
+    r"\{[^}]*$|,\s*\}": "keep { ... } on one line, with no comma before the }",
+    r"[=\[,]\s*-?(\.\d|0\d|\d+\.(?!\d))": "write numbers as 2 or 0.30",
+    r'[\[{].*[\d"](\s*;|\s+[\d"]|\s+\w+\s*=)': "put a comma between the entries",
+    r"=\s*(-?[\d.]+\s*[A-Za-z%€$£]|[€$£])": "write the number alone, without its unit",
     r"=\s*(?!true|false)[A-Za-z]": 'put quotes round text, as in name = "east"',
 }
 
