@@ -27,7 +27,7 @@ from wattbazaar.scenarios.readers.memory import room_bytes
 _SEPARATORS = "\t;|,"
 _PADDING = " \t\n\xa0\u200b\u202f\u3000\ufeff\x00"
 _BLOCK_CHARACTERS = 2_000_000
-_LEAST_GROWTH = 3
+_LEAST_GROWTH = 4
 """A file takes at least this many times its size in memory while it is read."""
 
 Block = tuple[pa.Array, Ints]
