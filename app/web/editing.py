@@ -92,6 +92,8 @@ def begin() -> Json:
     else:
         result = place.result("plans" if "plan" in body else "runs", str(body.get("plan", body.get("run"))))
         source = result / ("study.toml" if body.get("file") == "study" else "scenario.toml")
+        if not source.is_file():
+            raise InputError(f"{result.name}: has no {source.name}; a plan has one only if it builds a community")
     draft = Draft.of(source, folder)
     if "plan" in body and not draft.is_study:
         draft.data["name"] = source.parent.name  # Which tells one point of a front from another.

@@ -1,7 +1,7 @@
 """The schema from which the page draws a form, and the field that an error is about."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
@@ -16,7 +16,7 @@ _REGISTRIES: dict[str, tuple[str, Mapping[str, Any]]] = {
     "Market": ("mechanism", MECHANISMS),
     "StrategyChoice": ("name", STRATEGIES),
 }
-_CHOICES = {
+_CHOICES: dict[tuple[str, str], tuple[Iterable[str], str]] = {
     ("Market", "mechanism"): (MECHANISMS, "The rule that clears each slot. None is the no-trade baseline."),
     ("StrategyChoice", "name"): (STRATEGIES, "How limit prices become quotes."),
     ("Settlement", "chain"): (("embedded", "off"), "Embedded settles on a test chain. Off is quicker, with no proofs."),

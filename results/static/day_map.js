@@ -259,6 +259,7 @@ function wireDayMap(view) {
     zones: places.filter((place) => place.kind === "zone").map((place) => place.name),
     firstSlot: day.first_slot,
     slot: () => +slider.value,
+    playing: () => !!timer,
     moveTo: (slot) => { slider.value = slot; paint(); },
     choose: (zone) => { chosen = zone; draw(); },
   };

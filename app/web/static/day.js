@@ -1,14 +1,24 @@
 // A day on the map, and the supply and demand curves of the slot at which it stands.
-import { button, debounced, fill, h, link, load, sections, select } from "./dom.js";
+import { button, debounced, fill, h, link, load, sections, select, waiting } from "./dom.js";
 import { get } from "./server.js";
 
 export async function day(name, { days }, date) {
   const picture = h("div"), curves = h("div"), zoneChooser = h("div.actions.chooser");
   const calendar = h("input", { type: "date", min: days[0], max: days.at(-1), "aria-label": "Day", onchange: () => open(days.indexOf(calendar.value)) });
-  let number, map, zone = null;
+  let number, map, zone = null, asking = false;
 
-  const showCurves = debounced(() => load(curves, "Repeating the run up to this slot, to see its orders…", async () =>
-    sections((await get(["runs", name, "slots", map.firstSlot + map.slot()], { zone })).html)), 150);
+  // A late slot of a long run takes a while, so one is asked for at a time, and then whichever is wanted by then.
+  const showCurves = debounced(async () => {
+    if (asking) return;
+    const wanted = () => [map.firstSlot + map.slot(), zone], [slot, within] = wanted();
+    const words = "Repeating the run up to this slot, to see its orders…";
+    const slow = setTimeout(() => curves.querySelector(".waiting") ?? curves.prepend(waiting(words)), 1000);
+    asking = true;
+    await load(curves, words, async () => sections((await get(["runs", name, "slots", slot], { zone: within })).html));
+    asking = false;
+    clearTimeout(slow);
+    if (curves.isConnected && !map.playing() && String(wanted()) !== String([slot, within])) showCurves();
+  }, 150);
 
   function choose(chosen) {
     map.choose((zone = chosen));

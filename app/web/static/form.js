@@ -8,7 +8,7 @@ const ALWAYS_SHOWN = new Set(["mechanism", "timing", "count", "zone", "kw", "fil
 const LEADING = ["name", "kwh", "kw"];
 const RANKINGS = ["order", "objectives"];
 const ZONE_KEYS = ["zone", "zones", "from", "to", "serves", "from_zone"];
-const WAYS = { plain: "A value", table: "Its own settings", list: "A list", series: "From a file", sheet: "From a spreadsheet" };
+const WAYS = { plain: "A value", table: "Its own settings", list: "Rows", series: "From a file", sheet: "From a spreadsheet" };
 
 const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 const id = (path) => JSON.stringify(path);
@@ -247,7 +247,8 @@ export class Form {
     const array = branches.find((branch) => branch.type === "array"), first = branches.find((branch) => branch !== array) ?? array;
     const item = array && this.branches(array.items ?? {})[0], names = this.namesFor(path.at(-1)), numeric = (of) => ["number", "integer"].includes(of.type);
     if (isTable(value) || !first.type) return typed(CODECS.anything, ...state);
-    if (array?.prefixItems || item?.prefixItems) return typed(CODECS.spans, ...state, path.at(-1) === "hours" ? {} : { placeholder: node.default?.join("-") ?? "from-to" });
+    if (item?.prefixItems) return typed(CODECS.spans, ...state);
+    if (array?.prefixItems) return typed(CODECS.numbers, ...state);
     if (item?.enum && RANKINGS.includes(path.at(-1))) return typed(CODECS.texts, ...state);
     if (item?.enum) return someOf(item.enum, ...state);
     if (item?.type === "string") return names?.length <= MOST_TICKS ? someOf(names, ...state, String) : typed(CODECS.texts, ...state);

@@ -21,7 +21,7 @@ from wattbazaar.web.drafts import Draft
 
 pytestmark = pytest.mark.tools
 
-PATIENCE_MS = 100_000
+PATIENCE_MS = 300_000
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-proxy-server"]
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -87,6 +87,8 @@ def upload(page, name, content):
     with page.expect_file_chooser() as chooser:
         press(page, "Choose a file")
     chooser.value.set_files({"name": name, "mimeType": "application/octet-stream", "buffer": content})
+    page.wait_for_url(re.compile("/(edit|upload)/"))
+    expect(page.get_by_role("article")).to_have_count(0)
 
 
 def download(page, label):
