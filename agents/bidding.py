@@ -10,7 +10,7 @@ from wattbazaar.agents.own_minds import OwnMinds
 from wattbazaar.agents.participants import Order, Participant
 from wattbazaar.agents.strategies.desk import Desk, chosen_strategies
 from wattbazaar.assets.arrays import Ints
-from wattbazaar.market.book import UTILITY, Book, Clearing, Slot
+from wattbazaar.market.book import GRID, UTILITY, Book, Clearing, Slot
 
 if TYPE_CHECKING:
     from wattbazaar.agents.model import MarketModel
@@ -31,6 +31,7 @@ class Bidding:
         overriding = [agent for agent in agents if type(agent).bid is not Participant.bid and model.trading]
         self._own_minds = OwnMinds(model, overriding) if overriding else None
         self.desk = Desk(model) if model.trading and chosen_strategies(model) else None
+        self._has_backup = model.roster.grid_row is not None and bool(model.plants["units"].any())
         self.use: Ints = self._table[ladders.USE, :0]
         """What each truthful order is for: one of `ladders.USES`."""
 
@@ -54,14 +55,21 @@ class Bidding:
     def submitted(self, book: Book) -> Book:
         """What is sent to the market, given everyone's limit prices."""
         if not self._model.trading:
-            at_tariff = (book.role == UTILITY) & ~book.is_buy
-            return replace(
-                book, price=np.where(at_tariff, self._model.state["tariff"][book.owner], book.price), reserve=book.price
-            )
+            return self._posted(book)
         self.limits = book
         if self.desk:
             book = self.desk.quoted(book)
         return self._own_minds.answered(book) if self._own_minds else book
+
+    def _posted(self, book: Book) -> Book:
+        """With no market, operators ask their tariffs, but do not burn fuel at a loss to undercut the grid."""
+        model = self._model
+        price = np.where((book.role == UTILITY) & ~book.is_buy, model.state["tariff"][book.owner], book.price)
+        if self._has_backup and len(grid := np.flatnonzero((book.role == GRID) & ~book.is_buy & (book.wh > 0))):
+            island, asked = model.mechanism.network.island[book.node], book.price[grid[0]]
+            dearer = (self.use == ladders.DIESEL) & ~book.is_buy & (book.price > asked) & (island == island[grid[0]])
+            price[dearer] = np.maximum(price[dearer], asked + 1)
+        return replace(book, price=price, reserve=book.price)
 
     def clear(self, book: Book) -> Clearing:
         """Clear the submitted book."""

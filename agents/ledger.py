@@ -2,12 +2,15 @@
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.market.book import ACCOUNTS, MICRO
 from wattbazaar.market.flows import PeriodBills
 from wattbazaar.scenarios.errors import CheckError, InputError
 
 ENERGY = "energy"
 """The item for payments in the market. Only the model books it, from the flows."""
+
+_MOST_TURNOVER = 2.0**63
 
 
 class Ledger:
@@ -18,15 +21,32 @@ class Ledger:
         self._collectors: list[str] = []
         self._paid: dict[str, Ints] = {}
         self._received: dict[tuple[str, str], int] = {}
-        self._periods = 0
+        self._periods, self._turnover = 0, 0.0
         self.net_cost = np.zeros(len(participants), dtype=np.int64)
         """Each participant's total over the closed periods."""
+        for account in ACCOUNTS:
+            self.reserve(account, "the market")
+
+    def reserve(self, collector: str, owner: str) -> None:
+        """Refuse a participant that has the name of an account which may be opened later."""
+        if collector in self._participants:
+            raise InputError(
+                f"{self._label}: '{collector}' names both a participant and an account of {owner}; rename one"
+            )
+
+    def count_turnover(self, amounts: Floats) -> None:
+        """Stop before any total can pass 64 bits, where it would change its sign unseen."""
+        self._turnover += float(np.abs(amounts).sum())
+        if self._turnover >= _MOST_TURNOVER:
+            raise InputError(
+                f"{self._label}: what is paid and received passes {_MOST_TURNOVER / MICRO:.0e} units of currency, the "
+                "most that a run can count; give prices in a larger unit, such as thousands"
+            )
 
     def open_account(self, collector: str) -> None:
         """Give a collector its row in the bills, even if it never receives anything."""
         if collector not in self._collectors:
-            if collector in self._participants:
-                raise InputError(f"{self._label}: a participant is named '{collector}', as an account is; rename it")
+            self.reserve(collector, "the market")
             self._collectors.append(collector)
 
     def pay(self, item: str, amounts: Ints) -> None:

@@ -250,8 +250,10 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         if grid_row is not None:
             imported_kwh = record.flows["sold_wh"][:, grid_row] / 1000
             record.costs[grid_row]["co2_kg"] = imported_kwh @ self.grid.co2_kg_per_kwh[record.slots]
+        record.net_pooled_trades(grid_row)
         for hook in self._hooks["end_day"]:
             hook()
+        self.ledger.count_turnover(self.state["spent_today"])
         self.ledger.pay(ENERGY, record.flows["payment"].sum(axis=0))
         self.storage.learn()
         self.day, self._day_is_open = self.day + 1, False

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wattbazaar.agents.rules import Rule
-from wattbazaar.assets.arrays import Flags
+from wattbazaar.assets.arrays import Flags, Floats
 from wattbazaar.scenarios.errors import InputError, InputWarning, suggestion
 from wattbazaar.scenarios.grid_supply import slots_between
 from wattbazaar.scenarios.schema.shocks import Shock
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wattbazaar.agents.model import MarketModel
 
 _SECONDS_A_YEAR = 365.25 * 86_400
+_MOST_GROWTH = 1000
 
 
 class Shocks(Rule):
@@ -32,6 +33,10 @@ class Shocks(Rule):
             self._shocks.append((shock, when, self._whom(shock, place)))
             if shock.kind == "outage" and not shock.lines:
                 model.grid.import_wh[when] = model.grid.export_wh[when] = 0
+            if self._years(shock, when).max(initial=0) * np.log1p(shock.per_year or 0.0) > np.log(_MOST_GROWTH):
+                raise InputError(
+                    f"{place}.per_year multiplies demand over {_MOST_GROWTH:,} times; 0.05 is 5% a year, from `start`"
+                )
         in_force = np.array([when for _, when, _ in self._shocks])
         self._changes = set(np.flatnonzero(np.diff(in_force, prepend=False).any(axis=0)).tolist())
         self._sound = model.plants[["fuel_price", "units"]].copy()
@@ -58,13 +63,17 @@ class Shocks(Rule):
             raise InputError(f"{place} is a {shock.kind}, but none of those it applies to has a generator")
         return who
 
+    def _years(self, shock: Shock, slots: slice | Flags) -> Floats:
+        timeline = self._model.timeline
+        began = timeline.instant(shock.start or timeline.start).timestamp()
+        return np.asarray((timeline.edges[:-1][slots] - began).clip(min=0) / _SECONDS_A_YEAR)
+
     def begin_day(self) -> None:
         model = self._model
-        slots, timeline = model.record.slots, model.timeline
+        slots = model.record.slots
         for shock, when, who in self._shocks:
             if shock.kind == "demand_growth" and when[slots].any():
-                began = timeline.instant(shock.start or timeline.start).timestamp()
-                years = (timeline.edges[slots] - began).clip(min=0) / _SECONDS_A_YEAR
+                years = self._years(shock, slots)
                 growth = (1.0 if shock.factor is None else shock.factor) * (1 + (shock.per_year or 0.0)) ** years
                 factor = np.where(when[slots, np.newaxis] & who, growth[:, np.newaxis], 1.0)
                 for profile in (model.today.demand_wh, model.today.essential_wh):

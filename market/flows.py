@@ -61,6 +61,15 @@ class DayRecord:
     """For slots of the day that matched orders one to one: rows of seller, buyer, Wh and price."""
     positions: Positions | None = None
 
+    def net_pooled_trades(self, grid_row: int | None) -> None:
+        """Where a pool has several prices, one participant may buy from it and sell to it. Keep what was metered."""
+        flows = self.flows[:, :grid_row]
+        both_wh = np.minimum(flows["bought_wh"], flows["sold_wh"])
+        both_wh[list(self.pairs)] = 0
+        if both_wh.any():
+            flows["bought_wh"] -= both_wh
+            flows["sold_wh"] -= both_wh
+
 
 @dataclass
 class PeriodBills:

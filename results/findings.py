@@ -1,6 +1,6 @@
 """What a run shows, in plain words and a few figures. The terminal, the report and notebooks share them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -98,34 +98,52 @@ def _moved(before: float, now: float, unit: str) -> str:
     return f"{'fell' if now < before else 'rose'} from {number(before)}{unit} to {number(now)}{unit}"
 
 
+def _unserved_percent(summary: dict[str, Any]) -> float:
+    """To one decimal, or as many as it takes to show that some demand went unserved, or that some was served."""
+    percent: float = 100 * (summary["unserved_share"] or 0.0)
+    return round(percent, 1) if 0.1 <= percent <= 99.9 else float(f"{percent:.1g}" if percent < 0.1 else percent)
+
+
 def finding(run: RunResult) -> str:
-    """The result in two or three sentences."""
+    """The result in a few sentences."""
     summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
-    demand = summary["demand_kwh"] or 1.0
-    unserved = round(100 * summary["unserved_kwh"] / demand, 1)
+    outcome = (
+        f"Of {number(summary['demand_kwh'])} kWh of demand, {number(_unserved_percent(summary))}% went unserved. "
+        f"{number(summary['local_kwh'])} kWh changed hands locally, and homes' bills came to "
+        f"{number(summary['household_bills'])} {currency}."
+    )
     if not baseline:
-        return (
-            f"Of {number(summary['demand_kwh'])} kWh of demand, {number(unserved)}% went unserved. "
-            f"{number(summary['local_kwh'])} kWh changed hands locally, and homes' bills came to "
-            f"{number(summary['household_bills'])} {currency}."
-        )
-    clauses = [f"homes' bills {_moved(baseline['household_bills'], summary['household_bills'], f' {currency}')}"]
-    if summary["unserved_kwh"] or baseline["unserved_kwh"]:
-        before = round(100 * baseline["unserved_kwh"] / (baseline["demand_kwh"] or 1.0), 1)
-        clauses.insert(0, f"unserved demand {_moved(before, unserved, '%')}")
-    sentences = [f"With the local market, {' and '.join(clauses)}."]
+        return outcome
     changes = gains(run)
     homes, operators = (changes.loc[changes["kind"].isin(kinds), "gain"] for kinds in (HOMES, ["operator"]))
+    gain = summary["welfare"] - baseline["welfare"]
+    if max(abs(gain), *changes[["gain", "bill_change", "unserved_change"]].abs().max()) <= NOTICEABLE:
+        return f"The local market changed nobody's bill or supply. {outcome}"
+    sentences = []
     if len(homes):
-        better, worse = int((homes > NOTICEABLE).sum()), int((homes < -NOTICEABLE).sum())
-        sentences.append(f"Of {counted(len(homes), 'home')}, {better:,} gained and {worse or 'none'} lost.")
+        clauses = [f"homes' bills {_moved(baseline['household_bills'], summary['household_bills'], f' {currency}')}"]
+        if summary["unserved_kwh"] or baseline["unserved_kwh"]:
+            clauses.insert(0, f"unserved demand {_moved(_unserved_percent(baseline), _unserved_percent(summary), '%')}")
+        better, worse = (f"{n:,}" if (n := (way * homes > NOTICEABLE).sum()) else "none" for way in (1, -1))
+        sentences += [
+            f"With the local market, {' and '.join(clauses)}.",
+            f"Of {counted(len(homes), 'home')}, {better} gained and {worse} lost.",
+        ]
     if abs(change := operators.sum()) > NOTICEABLE:
         sentences.append(f"Operators earned {number(abs(change))} {currency} {'more' if change > 0 else 'less'}.")
-    gain = summary["welfare"] - baseline["welfare"]
-    sentences.append(
-        f"In all, the community is {number(abs(gain))} {currency} {'worse' if gain < 0 else 'better'} off."
-    )
+    if abs(change := summary["public_cost"] - baseline["public_cost"]) > NOTICEABLE:
+        sentences.append(f"The public purse {'lost' if change > 0 else 'gained'} {number(abs(change))} {currency}.")
+    verdict = f"{number(abs(gain))} {currency} {'worse' if gain < 0 else 'better'}"
+    sentences.append(f"In all, the community is {verdict if abs(gain) > NOTICEABLE else 'no better or worse'} off.")
     return " ".join(sentences)
+
+
+def _rests_on_defaults(run: RunResult) -> bool:
+    """Whether the market changed the supply of homes whose willingness to pay the scenario does not state."""
+    homes = [*run.scenario.get("households", []), *run.scenario.get("prosumers", [])]
+    unstated = [home["name"] for home in homes if not home.keys() & {"comfort_price", "essential_price"}]
+    changes = gains(run)
+    return bool((changes.loc[changes["group"].isin(unstated), "unserved_change"].abs() > NOTICEABLE).any())
 
 
 def _caveats(run: RunResult) -> list[str]:
@@ -139,6 +157,11 @@ def _caveats(run: RunResult) -> list[str]:
         )
     if summary["truck_profit"] < -NOTICEABLE:
         notes.append("Trucks do not cover their costs. They ask for their charging and driving, not for their capital.")
+    if summary["baseline"] and _rests_on_defaults(run):
+        notes.append(
+            "Gains and welfare rest on a default willingness to pay. Give the homes a `comfort_price` and an "
+            "`essential_price` before you quote them."
+        )
     if summary["synthetic_weather"]:
         notes.append("The weather is synthetic: a seeded year matched to the site's mean irradiation.")
     if summary["filled_slots"]:

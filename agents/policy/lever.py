@@ -63,6 +63,8 @@ class Lever(Rule):
         self.who = np.ones(len(model.roster), dtype=bool)
         if isinstance(spec, policy.Lever):
             self.who = targets(spec, spec.usual_kinds, model.roster, model.zones, self.place)
+        if not isinstance(spec, policy.ExportLimit | policy.NonProfit):
+            model.ledger.reserve(spec.account, f"policy.{key}")
         self.prepare()
         if not self.days or not self.who.any():
             cause = "nobody in this scenario" if self.days else "no day of this run"

@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from wattbazaar.agents.ladders import ESSENTIAL
+from wattbazaar.agents.ladders import DIESEL, ESSENTIAL
 from wattbazaar.agents.policy.lever import Lever, Meter, Purse, part, repriced, worth
 from wattbazaar.agents.state import micro
 from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import Book
+from wattbazaar.market.book import GRID, Book
 from wattbazaar.scenarios.schema.policy import Targeted
 
 
 class Insured(Lever):
     """Some of a home's purchases cost it no more than a set price, so it bids for them whatever the market asks."""
 
-    def top_price(self) -> int:
-        """A bid above all that the homes are willing to pay and the grid or an operator asks."""
+    def prepare(self) -> None:
         model = self.model
         asked = (model.state["essential_price"], model.state["tariff"], model.grid.import_price)
-        return max(int(prices.max()) for prices in asked) + 2
+        self._usual_top = max(int(prices.max()) for prices in asked)
+
+    def top_price(self, book: Book) -> int:
+        """A bid above all that the homes are willing to pay and the grid or an operator now asks."""
+        firm = ~book.is_buy & ((self.model.bidding.use == DIESEL) | (book.role == GRID))
+        return int(book.price.max(where=firm, initial=self._usual_top)) + 2
 
     def refund(self, meter: Meter, insured_wh: Ints, price: Ints | int) -> Ints:
         """Pay back what the first `insured_wh` cost above `price`. Returns the Wh that were used."""
@@ -30,7 +34,8 @@ class Insured(Lever):
 
 class Lifeline(Insured):
     def prepare(self) -> None:
-        self._price, self._top = micro(self.spec.price), self.top_price()
+        super().prepare()
+        self._price = micro(self.spec.price)
 
     def begin_day(self) -> None:
         self._left_wh = round(self.spec.kwh_per_day * 1000) * self.who.astype(np.int64)
@@ -39,7 +44,8 @@ class Lifeline(Insured):
         if not self._left_wh.any():
             return book
         book, within = self.split(book, self.bids(book) & (book.price >= self._price), self._left_wh)
-        return repriced(book, within, np.maximum(book.price, self._top - (self.model.bidding.use != ESSENTIAL)))
+        top = self.top_price(book) - (self.model.bidding.use != ESSENTIAL)
+        return repriced(book, within, np.maximum(book.price, top))
 
     def charge(self, meter: Meter) -> None:
         self._left_wh -= self.refund(meter, self._left_wh, self._price)
@@ -47,16 +53,16 @@ class Lifeline(Insured):
 
 class Priority(Insured):
     def prepare(self) -> None:
+        super().prepare()
         if not self.spec.given(*Targeted.model_fields):
             self.who &= self.model.state["vulnerability"] > 1
-        self._top = self.top_price() + 1
 
     def limits(self, book: Book) -> Book:
         essential = self.bids(book) & (self.model.bidding.use == ESSENTIAL)
         owner, wh, size = book.owner[essential], book.wh[essential], len(self.who)
         self._insured_wh = np.bincount(owner, wh, size).astype(np.int64)
         self._own_bid = np.bincount(owner, wh * book.price[essential], size) / np.maximum(self._insured_wh, 1)
-        raised = self._top if self.spec.premium is None else book.price + micro(self.spec.premium)
+        raised = self.top_price(book) + 1 if self.spec.premium is None else book.price + micro(self.spec.premium)
         return repriced(book, essential, np.maximum(book.price, raised))
 
     def charge(self, meter: Meter) -> None:
@@ -70,7 +76,13 @@ class Subsidy(Lever):
 
     def limits(self, book: Book) -> Book:
         helped = self.bids(book) & (book.price >= 0) & (self._purse.left > 0)
-        return repriced(book, helped, np.floor(book.price / (1 - self.spec.share) + 1e-6) + self._per_kwh)
+        raised = np.floor(book.price / (1 - self.spec.share) + 1e-6) + self._per_kwh
+        if (claims := (raised - book.price) @ (book.wh * helped) / 1000) > self._purse.left:
+            # Too little is left for every bid, so each counts only on the part of its claim that is sure to be met.
+            met, share = self._purse.left / claims, self.spec.share
+            partly = (book.price + met * self._per_kwh * (1 - share)) / (1 - met * share)
+            raised = np.floor(np.minimum(partly, book.price / (1 - met)))
+        return repriced(book, helped, raised)
 
     def charge(self, meter: Meter) -> None:
         cost = meter.cost.clip(min=0) * self.who

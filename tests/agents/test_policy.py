@@ -313,3 +313,30 @@ def test_bad_levers_are_refused(simulate, policy, message):
 def test_a_lever_that_reaches_nobody_is_pointed_out(simulate):
     with pytest.warns(InputWarning, match="policy.feed_in_tariff applies to nobody"):
         simulate(grid=GRID, households=[HOME], policy={"feed_in_tariff": 0.1})
+
+
+@pytest.mark.parametrize("lever", [{"lifeline": 12}, {"priority": {"groups": "home"}}])
+@pytest.mark.parametrize(
+    "dearer",
+    [
+        {},
+        {"shocks": [{"kind": "fuel_price", "factor": 9}]},
+        {"policy": {"carbon_price": 900}},
+        {"policy": {"carbon_price": 900}, "operators": [], "grid": GRID | {"co2_kg_per_kwh": 1}},
+    ],
+    ids=["diesel", "fuel shock", "carbon", "carbon on imports"],
+)
+def test_insured_energy_is_bought_however_dear_it_is(simulate, lever, dearer):
+    poor = HOME | {"comfort_price": 0.05, "essential_price": 0.1}
+    tables = {"households": [poor], "operators": [PLANT | {"tariff": 0.1}]} | dearer
+    result = simulate(**tables | {"policy": dearer.get("policy", {}) | lever})
+    assert result.summary["unserved_kwh"] == 12
+
+
+@pytest.mark.parametrize("terms", [{"per_kwh": 0.85}, {"share": 0.95}, {"per_kwh": 0.5, "share": 0.9}])
+@pytest.mark.parametrize("budget", [0.1, 1.0, 5.0])
+def test_nobody_pays_above_their_value_when_a_subsidy_runs_out(simulate, terms, budget):
+    poor = HOME | {"comfort_price": 0.1, "essential_price": 0.1, "count": 2}
+    result = simulate(grid={"import_price": 0.9}, households=[poor], policy={"subsidy": terms | {"budget": budget}})
+    assert totals(result, "surplus")["home-1"] >= -1e-5
+    assert (1.7 if budget == 5 else 0) <= result.summary["public_cost"] <= budget
