@@ -51,7 +51,7 @@ def _on_grid(seconds: Ints, values: Floats, edges: Ints) -> Floats:
 
     def summed(held: Floats) -> Floats:
         running = np.concatenate([[0.0], np.cumsum(held[:-1] * np.diff(seconds))])
-        return np.diff(np.interp(np.append(edges, edges[-1] + _STEP), seconds, running))
+        return np.asarray(np.diff(np.interp(np.append(edges, edges[-1] + _STEP), seconds, running)))
 
     # While a sensor is unavailable, the mean of the rest of that step stands for it.
     logged, measured = summed(np.ones(len(values))), summed(known.astype(np.float64))

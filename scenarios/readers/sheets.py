@@ -27,8 +27,8 @@ from wattbazaar.scenarios.readers.memory import room_bytes
 _SEPARATORS = "\t;|,"
 _PADDING = " \t\n\xa0\u200b\u202f\u3000\ufeff\x00"
 _BLOCK_CHARACTERS = 2_000_000
-_LEAST_GROWTH = 4
-"""A file takes at least this many times its size in memory while it is read."""
+_LEAST_GROWTH = 5
+"""A file takes about this many times its size in memory while it is read."""
 
 Block = tuple[pa.Array, Ints]
 """Rows as lists of cells, and the line on which each begins."""
@@ -87,7 +87,7 @@ def _within_limit(size: int) -> None:
         raise InputError(f"holds {size / 1e6:,.0f} MB; the limit is {MAX_FILE_BYTES / 1e6:,.0f} MB, so split it")
     if size * _LEAST_GROWTH > (room := room_bytes()):
         raise InputError(
-            f"holds {size / 1e6:,.0f} MB, and reading it needs at least {size * _LEAST_GROWTH / 1e6:,.0f} MB of "
+            f"holds {size / 1e6:,.0f} MB, and reading it needs about {size * _LEAST_GROWTH / 1e6:,.0f} MB of "
             f"memory, but there are {room / 1e6:,.0f} MB; split it"
         )
 

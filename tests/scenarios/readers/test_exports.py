@@ -216,4 +216,4 @@ def test_a_file_too_large_for_the_memory_is_refused_unread(tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code, "inspect", stream.name], capture_output=True, text=True)
     assert done.returncode == 2
-    assert "needs at least 3,200 MB" in " ".join(done.stderr.split())
+    assert "needs about 4,000 MB" in " ".join(done.stderr.split())
