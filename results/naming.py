@@ -16,7 +16,7 @@ KNOWN = {figure.key: figure for figure in (*FIGURES, *_MORE)}
 LEADING = (
     "poorest_fifth_bills", "poorest_fifth_unserved_kwh", "public_cost", "household_bills", "prosumer_bills",
     "operator_profit", "unserved_kwh", "essential_unserved_kwh", "mean_price", "local_kwh", "fuel_litres", "co2_kg",
-    "welfare",
+    "welfare", "efficiency",
 )  # fmt: skip
 
 

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import asdict
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,26 +28,7 @@ from wattbazaar.scenarios.writing import write_document
 if TYPE_CHECKING:
     from wattbazaar.agents.optimum import Optimum
 
-
-def _play(
-    model: MarketModel,
-    sinks: Sequence[Tally | RunWriter | FeederLog | PositionsLog],
-    stage: str,
-    progress: Progress,
-    compiling: CompileClock,
-) -> float:
-    """Run every day into the sinks, and return the CPU time of the slot loop alone."""
-    seconds = 0.0
-    while model.running:
-        progress(stage, model.day, model.timeline.days)
-        began = time.process_time() - compiling.seconds
-        record = model.run_day()
-        seconds += time.process_time() - compiling.seconds - began
-        for sink in sinks:
-            sink.add_day(record)
-            if model.closed_period:
-                sink.add_period(model.closed_period)
-    return seconds
+_Sink = Tally | RunWriter | FeederLog | PositionsLog
 
 
 def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
@@ -74,6 +55,72 @@ def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
     }
 
 
+@dataclass(frozen=True)
+class _Job:
+    scenario: Scenario
+    folder: Path
+    progress: Progress
+    compiling: CompileClock
+
+    def play(self, model: MarketModel, sinks: Sequence[_Sink], stage: str) -> float:
+        """Run every day into the sinks, and return the CPU time of the slot loop alone."""
+        seconds = 0.0
+        while model.running:
+            self.progress(stage, model.day, model.timeline.days)
+            began = time.process_time() - self.compiling.seconds
+            record = model.run_day()
+            seconds += time.process_time() - self.compiling.seconds - began
+            for sink in sinks:
+                sink.add_day(record)
+                if model.closed_period:
+                    sink.add_period(model.closed_period)
+        return seconds
+
+    def market(self, by_slot: bool, optimum: bool) -> tuple[dict[str, Any], float | None]:
+        """The run's summary and, on request, the welfare of the central optimum."""
+        with counting_filled() as filled:
+            model = MarketModel(self.scenario)
+        planner = _planner(model) if optimum else None
+        found = self._trade(model, by_slot)
+        if planner:
+            self.progress("Solving the central optimum", 0, None)
+        return _heading(model, sum(filled.values())) | found, planner.welfare() if planner else None
+
+    def _trade(self, model: MarketModel, by_slot: bool) -> dict[str, Any]:
+        scenario, folder, shape = self.scenario, self.folder, (model.roster, model.timeline)
+        tally, feeder, alpha = Tally(*shape, model.zones), FeederLog(scenario, *shape), RunAlpha(model)
+        sinks: list[_Sink] = [tally, feeder]
+        positions = None
+        with ExitStack() as files:
+            if by_slot:
+                write_document(scenario, folder / "scenario.toml")
+                files.enter_context(recording_matches(model, folder))
+                lines = model.mechanism.network.lines
+                sinks.append(files.enter_context(RunWriter(folder, *shape, model.zones, lines, model.trading)))
+            if scenario.market.timing == "day_ahead":
+                sinks.append(positions := files.enter_context(PositionsLog(folder, *shape)))
+            seconds = self.play(model, sinks, "Trading")
+        found = figures(*write_totals(tally, folder))
+        found |= {"simulation_cpu_seconds": seconds, "baseline": None, "smith_alpha": alpha.value}
+        if (check := feeder.check()) is not None:
+            found["power_flow"] = asdict(check)
+        if scenario.planned:
+            whole = {"days": model.timeline.days} | found
+            found["plan"] = against_plan(scenario.planned.model_dump(), whole, tally.participants())
+        if positions:
+            found["day_ahead"] = positions.figures()
+        return found
+
+    def no_trade(self, keep: bool) -> dict[str, Any]:
+        """The baseline's figures. With `keep`, its totals are written too."""
+        model = MarketModel(self.scenario, baseline=True)
+        tally = Tally(model.roster, model.timeline, model.zones)
+        self.play(model, [tally], "Running the no-trade baseline")
+        if keep:
+            return figures(*write_totals(tally, self.folder / "baseline"))
+        return figures(tally.participants(), tally.community(), tally.bills())
+
+
 def _planner(model: MarketModel) -> "Optimum":
     from wattbazaar.agents.optimum import Optimum
 
@@ -86,41 +133,12 @@ def simulate(
     """Fill `folder` with everything but the chain and the report or, without `by_slot`, with the totals alone."""
     progress("Preparing", 0, None)
     with blaming_user_code(), watching_compiler(progress) as compiling:
-        with counting_filled() as filled:
-            model = MarketModel(scenario)
-        if by_slot:
-            write_document(scenario, folder / "scenario.toml")
-        shape = (model.roster, model.timeline, model.zones)
-        tally, flows = Tally(*shape), FeederLog(scenario, model.roster, model.timeline)
-        alpha, planner = RunAlpha(model), _planner(model) if optimum else None
-        day_ahead = scenario.market.timing == "day_ahead"
-        lines = model.mechanism.network.lines
-        with (
-            PositionsLog(folder, model.roster, model.timeline) if day_ahead else nullcontext() as positions,
-            recording_matches(model, folder) if by_slot else nullcontext(),
-            RunWriter(folder, *shape, lines, model.trading) if by_slot else nullcontext() as writer,
-        ):
-            seconds = _play(model, [tally, flows, *filter(None, [writer, positions])], "Trading", progress, compiling)
-        summary: dict[str, Any] = _heading(model, sum(filled.values())) | figures(*write_totals(tally, folder))
-        summary |= {"simulation_cpu_seconds": seconds, "baseline": None}
-        if (check := flows.check()) is not None:
-            summary["power_flow"] = asdict(check)
-        if scenario.planned:
-            summary["plan"] = against_plan(scenario.planned.model_dump(), summary, tally.participants())
-        summary["smith_alpha"] = alpha.value
-        if positions:
-            summary["day_ahead"] = positions.figures()
-        if planner:
-            progress("Solving the central optimum", 0, None)
-        best, no_trade = planner.welfare() if planner else None, summary
-        if (baseline or optimum) and model.trading:
-            del model, writer, alpha, planner
-            tally = Tally(*shape)
-            _play(MarketModel(scenario, baseline=True), [tally], "Running the no-trade baseline", progress, compiling)
-            if baseline:
-                no_trade = summary["baseline"] = figures(*write_totals(tally, folder / "baseline"))
-            else:
-                no_trade = figures(tally.participants(), tally.community(), tally.bills())
+        job = _Job(scenario, folder, progress, compiling)
+        summary, best = job.market(by_slot, optimum)
+        no_trade = summary
+        if (baseline or optimum) and scenario.market.mechanism != "none":
+            no_trade = job.no_trade(keep=baseline)
+            summary["baseline"] = no_trade if baseline else None
         if best is not None:
             summary |= efficiency(summary["welfare"], no_trade["welfare"], best)
     summary |= {"compile_cpu_seconds": compiling.seconds, "periods": summary.pop("periods")}

@@ -30,13 +30,16 @@ def sized_scenario(document: Document, progress: Progress = silent) -> Scenario:
     share = min(sum(getattr(lever, "share", 0.0) for lever in subsidies), 1.0)
 
     plans: dict[str, PlanResult] = {}
+    as_planned = True
     for table, key, place in list(study_references(document.data)):
         label = f"{document.label}: {'.'.join(place)}"
         reference = replace(document, data=table[key], label=label).validate(FromStudy)
         plan = _cached_plan(_study(reference, document, label), share, progress)
         plans[plan.folder.name] = plan
         table[key] = _size(plan, reference.asset or "_".join(place[-2:]), label) * reference.scale
-    if len(plans) == 1 and (planned := plan.details.get("planned")):
+        as_planned &= reference.scale == 1
+    # The plan's capital is counted as the run's, which is only true of sizes that were taken as they are.
+    if as_planned and len(plans) == 1 and (planned := plan.details.get("planned")):
         document.data.setdefault("planned", {"name": plan.summary["name"]} | planned)
     return load_scenario(document)
 

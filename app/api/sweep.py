@@ -48,6 +48,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     baseline: bool = False,
+    optimum: bool = False,
     settle: bool = False,
     keep: bool = False,
     out: Folder | Under | None = None,
@@ -63,16 +64,16 @@ def sweep(
     `figures` are those to report; the tables hold them all.
 
     Runs go to `workers` processes, by default one a core, or to a Dask `scheduler`. They leave out the no-trade
-    `baseline`, do not `settle` on chain and do not `keep` their folders unless asked. A sweep that is already in `out`
-    is resumed, unless `force` is set. Raises `InputError` for bad input, and `CheckError` if no run succeeds; other
-    failed runs are recorded in the result.
+    `baseline` and the central `optimum`, do not `settle` on chain and do not `keep` their folders unless asked. A sweep
+    that is already in `out` is resumed, unless `force` is set. Raises `InputError` for bad input, and `CheckError` if
+    no run succeeds; other failed runs are recorded in the result.
     """
     for name, count in (("seeds", seeds), ("samples", samples), ("workers", workers)):
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"--{name} is {count}; it must be a whole number, 1 or more")
-    document, extras = read_study(scenario), Extras(baseline, settle, keep)
-    if "study" in document.data and (days is not None or baseline or settle):
-        raise InputError(f"{document.label}: is a study, so --days, --baseline and --settle do not apply")
+    document, extras = read_study(scenario), Extras(baseline, optimum, settle, keep)
+    if "study" in document.data and (days is not None or baseline or optimum or settle):
+        raise InputError(f"{document.label}: is a study, so --days, --baseline, --optimum and --settle do not apply")
     fixed = dict(overrides or {}) | ({} if days is None else {"time.days": days})
     space = Space(document, fixed, vary or {}, variants or {}, progress)
     condition = None if target is None else Condition.parse(target)

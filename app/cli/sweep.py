@@ -1,5 +1,8 @@
 """`wattbazaar sweep`."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +11,15 @@ import typer
 from wattbazaar.cli.options import Days, NoReport, Out, Scheduler, Settings
 from wattbazaar.cli.terminal import print_frame, progress_display
 from wattbazaar.scenarios.errors import CheckError
+
+
+@contextmanager
+def _telling_how_to_resume() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        print(*getattr(stop, "__notes__", []), sep="\n", file=sys.stderr)
+        raise
 
 
 def command(
@@ -33,6 +45,7 @@ def command(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Runs at a time; by default one a core.")] = None,
     scheduler: Scheduler = None,
     baseline: Annotated[bool, typer.Option("--baseline", help="Also run each case with no trade.")] = False,
+    optimum: Annotated[bool, typer.Option("--optimum", help="Also measure each run's efficiency.")] = False,
     settle: Annotated[bool, typer.Option("--settle", help="Settle each run on an embedded chain.")] = False,
     keep: Annotated[bool, typer.Option("--keep", help="Keep each run's folder.")] = False,
     out: Out = None,
@@ -44,7 +57,7 @@ def command(
     from wattbazaar.api.sweeping.syntax import parse_variants, parse_vary
     from wattbazaar.scenarios.overrides import parse_settings
 
-    with progress_display() as progress:
+    with _telling_how_to_resume(), progress_display() as progress:
         result = sweep(
             scenario,
             parse_vary(vary),
@@ -58,6 +71,7 @@ def command(
             workers=workers,
             scheduler=scheduler,
             baseline=baseline,
+            optimum=optimum,
             settle=settle,
             keep=keep,
             out=out or Under(Path("sweeps")),

@@ -17,7 +17,14 @@ from wattbazaar.results.sweeps.statistics import CHANCE, REST
 MOST_COLUMNS = 5
 """With more cases than this, tables have a row for each case rather than a column."""
 _EQUIPMENT = re.compile(r"\.(pv|wind|battery|diesel|generator)(\.kwh?)?$")
-_HEADLINES = ("poorest_fifth_bills", "poorest_fifth_unserved_kwh", "household_bills", "public_cost", "welfare")
+_HEADLINES = (
+    "efficiency",
+    "poorest_fifth_bills",
+    "poorest_fifth_unserved_kwh",
+    "household_bills",
+    "public_cost",
+    "welfare",
+)
 
 
 def cell(value: Any) -> str:
@@ -61,6 +68,7 @@ class Words:
         """Those with any result."""
         self.cases.sort(key=lambda case: case != sweep.reference and not sweep.target)
         self.others = [case for case in self.cases if case != sweep.reference]
+        self._wide = len(self.cases) <= MOST_COLUMNS and len(self.keys) < 2 and not sweep.target
         chosen = [key for key in self.summary["figures"] if key in self._rows]
         usual = [key for key in (LEADING if self.summary["kind"] == "scenario" else self._rows) if key in self._rows]
         moved = [key for key in usual if key != "gap" and (self._rows[key]["difference"].abs() > 5e-7).any()]
@@ -187,8 +195,7 @@ class Words:
 
     def table(self) -> pd.DataFrame:
         """The reference's figures and each other case's change from them, as text; in a search, each case's own."""
-        wide = len(self.cases) <= MOST_COLUMNS and not self.sweep.target
-        figures, cells = self.shown if wide else self.headlines, {}
+        figures, cells = self.shown if self._wide or self.summary["figures"][1:] else self.headlines, {}
         for figure in figures:
             cells[self.name(figure).title] = [
                 "–"
@@ -198,7 +205,7 @@ class Words:
                 else with_margin(row.difference, row.margin, sign=True)
                 for row in self.rows(figure).itertuples()
             ]
-        if wide:
+        if self._wide:
             rows = [[title, *row] for title, row in cells.items()]
             corner = self.keys[0] if len(self.keys) == 1 and self.keys != ["variant"] else "Figure"
             return pd.DataFrame(rows, columns=[corner, *map(self.label, self.cases)])
@@ -207,7 +214,7 @@ class Words:
 
     def how_to_read(self) -> str:
         seeds = len(self.summary["seeds"])
-        part = "column" if len(self.cases) <= MOST_COLUMNS else "row"
+        part = "column" if self._wide else "row"
         text = f"The first {part} gives the figures, and each other {part} its change from them. "
         text *= bool(self.others) and not self.sweep.target
         if seeds == 1:

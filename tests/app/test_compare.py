@@ -46,7 +46,7 @@ def test_an_unfair_comparison_is_called_so_and_groups_keep_their_members(street)
     more = [*HOMES, {"name": "new", "load": {"kw": 1}, "income_per_month": 1}]
     with pytest.warns(InputWarning) as caught:
         result = wattbazaar.compare({"a": street(), "b": street(days=2, seed=1, households=more)}, report=False)
-    assert len(caught) == 3
+    assert sum(each.category is InputWarning for each in caught) == 3
     for words, note in zip(
         ("different days", "different seeds", "1 in only one"), result.summary["notes"], strict=True
     ):

@@ -21,7 +21,7 @@ def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     if old["release"] != new["release"]:
         return f"it was made by release {old['release']}"
     if old["extras"] != new["extras"]:
-        return "--baseline, --settle or --keep differs"
+        return "--baseline, --optimum, --settle or --keep differs"
     if not set(old["asked"]) <= set(new["asked"]):
         return "the scenario, an input file or a varied value differs"
     return f"it has {len(old['seeds'])} seeds" if len(old["seeds"]) > len(new["seeds"]) else None
@@ -87,4 +87,8 @@ def opened(folder: Path, heading: Mapping[str, Any], force: bool) -> Iterator[Op
         for name in _DERIVED:
             (folder / name).unlink(missing_ok=True)
         write_heading(folder, heading)
-        yield sweep
+        try:
+            yield sweep
+        except KeyboardInterrupt as stop:
+            stop.add_note(f"Stopped. The finished runs are in {folder}; the same sweep resumes from them.")
+            raise

@@ -6,11 +6,13 @@ import tempfile
 import threading
 import time
 import warnings
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from wattbazaar.api.sizing import numbers_in
+from wattbazaar.results.staging import staged
 from wattbazaar.scenarios.documents import Document
 from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning
 from wattbazaar.scenarios.progress import silent
@@ -27,6 +29,7 @@ class Extras:
     """What each run does beyond working out its figures."""
 
     baseline: bool = False
+    optimum: bool = False
     settle: bool = False
     keep: bool = False
 
@@ -37,7 +40,7 @@ def failure(error: BaseException) -> dict[str, Any]:
 
 
 def run_once(spec: Heading, seed: int, label: str, extras: Extras) -> tuple[dict[str, Any], bytes | None]:
-    """The run's record, and its folder as a tar archive if that is to be kept. A failure is a record too."""
+    """The run's record, and its folder as a zip archive if that is to be kept. A failure is a record too."""
     with (
         _ONE_AT_A_TIME,
         tempfile.TemporaryDirectory(prefix="wattbazaar-") as scratch,
@@ -49,7 +52,7 @@ def run_once(spec: Heading, seed: int, label: str, extras: Extras) -> tuple[dict
         try:
             record = _trade(seeded, folder, extras) if isinstance(seeded, Scenario) else _plan(seeded, label, folder)
             if extras.keep:
-                archive = Path(shutil.make_archive(str(folder), "tar", folder)).read_bytes()
+                archive = Path(shutil.make_archive(str(folder), "zip", folder)).read_bytes()
         except (Exception, SystemExit) as error:
             record = failure(error)
             record["error"] = _portable(record["error"], spec)
@@ -60,12 +63,8 @@ def run_once(spec: Heading, seed: int, label: str, extras: Extras) -> tuple[dict
 
 def unpack(archive: bytes, folder: Path) -> None:
     """Write the files of a kept run."""
-    import tarfile
-
-    from wattbazaar.results.staging import staged
-
-    with staged(folder, force=True) as stage, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(stage, filter="data")
+    with staged(folder, force=True) as stage, zipfile.ZipFile(io.BytesIO(archive)) as files:
+        files.extractall(stage)
 
 
 def _portable(message: str, spec: Heading) -> str:
@@ -92,7 +91,7 @@ def _trade(scenario: Scenario, folder: Path, extras: Extras) -> dict[str, Any]:
 
     folder.mkdir()
     whole = extras.keep or extras.settle
-    simulate(scenario, folder, extras.baseline, silent, by_slot=whole)
+    simulate(scenario, folder, extras.baseline, silent, extras.optimum, by_slot=whole)
     if whole:
         from wattbazaar.api.settle import seal, settle_folder
 

@@ -65,8 +65,9 @@ def test_a_row_is_the_summary_of_the_same_run_and_extras_take_effect(street, tmp
 
 
 @pytest.mark.slow
-def test_runs_settle_when_asked(street):
-    result = sweep(street, {"settlement.chain": "off,embedded"}, settle=True)
+def test_runs_settle_and_solve_the_optimum_when_asked(street):
+    result = sweep(street, {"settlement.chain": "off,embedded"}, settle=True, optimum=True)
+    assert result.results["optimum.welfare"].tolist() == approx(result.results["welfare"].tolist(), rel=1e-4)
     assert (result.results["settlement.gas_used"] > 0).tolist() == [False, True]
 
 
@@ -182,7 +183,7 @@ def test_an_interrupted_sweep_resumes_and_can_be_extended(street, tmp_path, coun
             raise KeyboardInterrupt
 
     again = partial(sweep, street, {"policy.vat": [0, 0.1]}, out=tmp_path / "out")
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt, match="the same sweep resumes"):
         again(seeds=2, progress=interrupt)
     with (tmp_path / "out/runs.jsonl").open("a") as journal:
         journal.write('\n{"format": 1, "run": "cut sh')
