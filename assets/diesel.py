@@ -2,7 +2,7 @@
 
 from typing import Any
 
-# The linear curve of Skarstein and Uhlen (1989), which most hybrid sizing studies use.
+# Assumed, as typical of small sets: 0.33 litres a kWh at full load, which is an efficiency of 30%.
 IDLE_LITRES_PER_KW_HOUR = 0.08145
 LITRES_PER_KWH = 0.246
 # Complete combustion of diesel at 0.84 kg a litre and 87% carbon.

@@ -24,7 +24,7 @@ def generator(seed: int, *names: object) -> np.random.Generator:
 
 
 class Streams:
-    """One counter-based stream for each name, drawn from together (SplitMix64; Steele, Lea and Flood 2014)."""
+    """One counter-based stream for each name, drawn from together (SplitMix64)."""
 
     def __init__(self, seed: int, purpose: str, names: Iterable[str]) -> None:
         self._keys = np.array([_key(seed, purpose, name) for name in names], dtype=np.uint64)

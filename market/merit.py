@@ -176,7 +176,7 @@ def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool
 
     Lines that are `held` keep their flow. Where the others cannot carry the result and `split` is set, the lines of the
     tightest cut are held full and each side clears again (market splitting). That keeps the greatest welfare, and
-    shares between equal bids as evenly as the lines allow (Fujishige 1980).
+    shares between equal bids as evenly as the lines allow.
     """
     nodes, blocked = len(wiring.island), False
     while True:

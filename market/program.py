@@ -105,7 +105,7 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Losses:
-    """A feeder's losses, made linear about some flow (the fictitious nodal demand of Li and Bo 2007)."""
+    """A feeder's losses, made linear about some flow and drawn as a fictitious demand at the nodes."""
 
     fixed_wh: Floats
     """Drawn at each node, whatever is traded."""

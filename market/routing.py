@@ -48,7 +48,7 @@ def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
 
 @compiled
 def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
-    """Move `excess` to the nodes that lack energy, by shortest paths with room (Edmonds and Karp 1972).
+    """Move `excess` to the nodes that lack energy, by shortest paths with room.
 
     Updates `flow` and `excess`. Returns 1 for each node that stranded energy can still reach, and 0 for the rest.
     """

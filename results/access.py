@@ -1,4 +1,4 @@
-"""Tiers of household electricity access, from the World Bank's Multi-Tier Framework (Bhatia and Angelou 2015).
+"""Tiers of household electricity access, after the World Bank's Multi-Tier Framework.
 
 Of the framework's attributes a simulation can judge daily energy and hours of supply. A home's tier is the lowest of
 the three measures.
@@ -10,7 +10,7 @@ from wattbazaar.assets.arrays import Floats, Ints
 
 EVENING_HOURS = (18, 22)
 
-# The least for tiers 1 to 5.
+# The least for tiers 1 to 5, as commonly quoted; they have not been checked against the framework's own report.
 _DAILY_WH = (12, 200, 1000, 3400, 8200)
 _HOURS_A_DAY = (4, 4, 8, 16, 23)
 _HOURS_AN_EVENING = (1, 2, 3, 4, 4)

@@ -1,4 +1,4 @@
-"""Reinforcement learning (Roth and Erev 1995), as Nicolaisen, Petrov and Tesfatsion (2001) modified it for auctions."""
+"""Roth-Erev reinforcement learning, in the modified form that is usual in auctions."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Pairwise trades with partner preferences and distance fees (after Sorin, Bobo and Pinson 2019)."""
+"""Pairwise trades with partner preferences and distance fees."""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""McAfee's truthful double auction (1992), with trade reduction for orders of unequal size (Huang et al. 2002)."""
+"""McAfee's truthful double auction (1992), with trade reduction for orders of unequal size."""
 
 from collections.abc import Iterator
 
