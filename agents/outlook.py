@@ -32,6 +32,9 @@ class Outlook:
             self.beliefs[0, OTHER_PRICE] = 1.0
         self._homes = np.flatnonzero(np.isin(model.roster.kinds, ("household", "prosumer")))
         self._zone_of = np.eye(len(model.zones))[model.roster.nodes[self._homes]]
+        # A home that has spent its budget says nothing about shortage, so only the others count, where there are any.
+        free = self._zone_of * np.isinf(model.state["budget"][self._homes, np.newaxis])
+        self._witnesses = np.where(free.any(axis=0), free, self._zone_of)
 
     def learn(self) -> None:
         """Take in the day that has just ended."""
@@ -50,7 +53,7 @@ class Outlook:
             at_export = (np.abs(price - tariffs[1]) <= _SAME_PRICE) & ~at_import
             terms = np.stack([at_import, at_export, price * ~(at_import | at_export)])
             seen[side, :SHORT] = np.where(np.isnan(price), self.beliefs[side, :SHORT][:, clock], terms)
-        seen[:, SHORT] = flows["unserved_wh"] @ self._zone_of / np.maximum(flows["demand_wh"] @ self._zone_of, 1)
+        seen[:, SHORT] = flows["unserved_wh"] @ self._witnesses / np.maximum(flows["demand_wh"] @ self._witnesses, 1)
         weight = max(LEARNING_RATE, 1 / (model.day + 1))
         self.beliefs[:, :, clock] += weight * (seen - self.beliefs[:, :, clock])
 

@@ -4,6 +4,7 @@ Orders stand behind meters, so that fees fall on a participant's net purchase. A
 slot * meters + meter. Arguments and results are in Wh and millionths per kWh; the program is in kWh and the currency.
 """
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -138,7 +139,10 @@ def maximise(welfare: cp.Expression, constraints: list[cp.Constraint]) -> float:
     problem = cp.Problem(cp.Maximize(welfare), constraints)
     linear = not any(isinstance(constraint, cp.SOC) for constraint in constraints)
     try:
-        problem.solve(solver=cp.HIGHS if linear else cp.CLARABEL)
+        with warnings.catch_warnings():
+            # Clarabel calls an answer inaccurate if it is only within 5e-5 of the optimum, which is near enough.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver=cp.HIGHS if linear else cp.CLARABEL)
     except cp.SolverError as error:
         raise MarketError(f"the welfare program was not solved ({error})") from None
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

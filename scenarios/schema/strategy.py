@@ -114,9 +114,12 @@ def _check_timing(scenario: "Scenario") -> None:
     if market.mechanism != "uniform":
         cure = 'use the mechanism uniform, or market.timing = "slot"'
         raise KeyedError("market.timing", f"is day_ahead, which the mechanism {market.mechanism} cannot clear; {cure}")
-    for lever in _NOT_A_DAY_AHEAD:
-        if getattr(getattr(scenario, "policy", None), lever, None):
-            cause = f"bids under policy.{lever} depend on what a home has already bought that day"
+    budgets = any(home.budget_per_day is not None for home in (*scenario.households, *scenario.prosumers))
+    for key, lever in scenario.policy.levers():
+        may_change = key == "block_charge" or (key == "subsidy" and lever.given("budget"))
+        if key in _NOT_A_DAY_AHEAD or (budgets and may_change):
+            who = "a home on a budget" if may_change else "a home"
+            cause = f"under policy.{key} what {who} can bid depends on what has already been bought that day"
             raise KeyedError("market.timing", f'is day_ahead, but {cause}; leave that lever out, or use "slot"')
 
 

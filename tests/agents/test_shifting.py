@@ -81,6 +81,14 @@ def test_an_appliance_waits_out_an_outage_and_learns_to_avoid_it():
     assert last["demand_wh"].sum() == 2000
 
 
+def test_a_neighbour_who_runs_out_of_money_is_no_shortage():
+    home = {"name": "home", "load": NOTHING, "flexible": [WASHER]}
+    poor = {"name": "poor", "load": {"kw": 1}, "budget_per_day": 1, "essential_share": 1}
+    days = days_of(WASHER, 3, grid={"import_price": 0.3}, households=[home, poor])
+    assert days[-1]["unserved_wh"][18:20, 1].all()
+    assert hours_on(days[-1]) == [18, 19]
+
+
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_an_unbroken_run_stays_whole_over_midnight_when_the_tariff_changes(timing):
     night = {"name": "dryer", "watts": 1000, "hours_a_day": 3, "hours": [20, 6], "uninterrupted": True}

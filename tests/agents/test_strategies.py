@@ -180,6 +180,11 @@ def test_the_published_experiments_are_reproduced():
         ({"households": [HOMES | {"strategy": "zip"}], "market": {"strategy": "markup"}}, "every group has"),
         ({"market": {"timing": "day_ahead", "mechanism": "mcafee"}}, "market.timing is day_ahead.* mcafee"),
         ({"market": {"timing": "day_ahead"}, "policy": {"voucher": 1}}, "policy.voucher"),
+        (
+            {"market": {"timing": "day_ahead"}, "policy": {"block_charge": {"blocks": [{"from_kwh": 0, "price": 0.1}]}}}
+            | {"households": [HOMES | {"budget_per_day": 1}]},
+            "policy.block_charge what a home on a budget",
+        ),
         ({"market": {"forecast_error": 0.1}}, "market.forecast_error has no effect"),
         ({"market": {"forecast": "persistence"}}, "market.forecast has no effect"),
         ({"market": {"imbalance_markup": 0.1}}, "market.imbalance_markup has no effect"),
