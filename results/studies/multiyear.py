@@ -36,7 +36,7 @@ def _supply(chart: go.Figure, years: pd.DataFrame, x: object) -> go.Figure:
 
 def _extremes(plan: PlanResult) -> list[Block]:
     years = plan.table("payoff_years")
-    groups = [[f"Best in {name}" for name in years["best_in"]], years["year"].tolist()]
+    groups = [[f"Best in<br>{name}" for name in years["best_in"]], years["year"].tolist()]
     chart = _supply(figure("Year of the project", "Energy (MWh a year)"), years, groups)
     chart.update_xaxes(tickangle=0, tickfont_size=11)
     return ["Where each of those designs gets its energy, year by year:", chart]
