@@ -83,16 +83,18 @@ def read_document(source: Source | Document) -> Document:
     if isinstance(source, Document):
         return source
     if isinstance(source, Mapping):
-        document = Document(copy.deepcopy(dict(source)), str(source.get("name", "scenario")), Path.cwd())
+        document = Document(copy.deepcopy(dict(source)), str(source.get("name", "study" if "study" in source else "scenario")), Path.cwd())
     else:
         path, label = Path(source), os.fspath(source)
+        folder = path.resolve().parent
         if not path.is_file():
             names = shipped()
             if label not in names:
                 cause = "is a folder, not a TOML file" if path.is_dir() else "is neither a file nor a shipped name"
                 raise InputError(f"{label}: {cause}; {suggestion(label, names)}")
-            path = names[label]
-        document = Document(_parse(path, label), label, path.resolve().parent)
+            # A shipped document names no file, so any path comes from an override, and is the user's own.
+            path, folder = names[label], Path.cwd()
+        document = Document(_parse(path, label), label, folder)
         document.data.setdefault("name", path.stem)
     found = document.data.get("format", FORMAT)
     if isinstance(found, int) and found > FORMAT:

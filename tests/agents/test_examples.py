@@ -1,6 +1,7 @@
 import runpy
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 import wattbazaar
@@ -17,6 +18,7 @@ def bill(result):
     return result.bills.set_index("participant").loc["house-c", "net_cost"]
 
 
+@pytest.mark.slow
 def test_the_example_strategy_takes_its_parameter_and_travels_with_its_run():
     def with_step(step):
         strategy = {"name": f"{EXAMPLES / 'follow_the_price.py'}:FollowThePrice", "parameters": {"step": step}}
@@ -25,6 +27,12 @@ def test_the_example_strategy_takes_its_parameter_and_travels_with_its_run():
     result = with_step(0.1)
     assert len({bill(two_houses()), bill(with_step(0)), bill(result)}) == 3
     assert bill(wattbazaar.run(result.folder / "scenario.toml", baseline=False, report=False)) == bill(result)
+
+
+def test_a_file_given_to_a_shipped_scenario_is_found_in_the_working_folder(monkeypatch):
+    monkeypatch.chdir(EXAMPLES)
+    model = wattbazaar.MarketModel("two-houses", overrides={"households.house-c.agent": "thrifty_home.py:ThriftyHome"})
+    assert type(model.agent("house-c")).__name__ == "ThriftyHome"
 
 
 def test_the_example_agent_gives_up_comforts_each_evening():

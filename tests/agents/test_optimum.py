@@ -71,12 +71,14 @@ def random_village(seed):
     return village
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_no_run_beats_the_optimum(seed):
     summary = measured(random_village(seed), 3).summary
     assert max(summary["welfare"], summary["optimum"]["no_trade_welfare"]) < summary["optimum"]["welfare"]
 
 
+@pytest.mark.slow
 def test_the_optimum_does_not_depend_on_how_the_run_went():
     best = [
         measured(random_village(0) | {"market": market}, 3).summary["optimum"]["welfare"]
@@ -107,6 +109,7 @@ def test_default_strategies_reach_nine_tenths_of_the_optimum_on_quetta():
     assert 0.9 <= measured("quetta", 30).summary["efficiency"] <= 1
 
 
+@pytest.mark.slow
 def test_the_command_line_reports_efficiency(cli, tmp_path):
     done = cli("run", "two-houses", "--optimum", "--days", 2, "--out", "run", "--set", "settlement.chain=off")
     assert "Share of the optimum's gain" in done.out

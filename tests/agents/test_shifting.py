@@ -120,6 +120,7 @@ def appliances(draw):
     }
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     appliances(),

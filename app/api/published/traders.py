@@ -124,11 +124,10 @@ def _smith() -> list[Row]:
         Row(
             "Smith's market: alpha of ZIP traders in period 5",
             source,
-            3.5,
+            5.0,
             last,
             "at most",
-            tolerance=1.5,
-            note="it must fall below 5, as his people's did; the mean of 10 seeds",
+            note="5 is our bar for convergence: his people reached 3.5; the mean of 10 seeds",
         ),
     ]
 
