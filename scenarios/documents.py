@@ -83,7 +83,11 @@ def read_document(source: Source | Document) -> Document:
     if isinstance(source, Document):
         return source
     if isinstance(source, Mapping):
-        document = Document(copy.deepcopy(dict(source)), str(source.get("name", "study" if "study" in source else "scenario")), Path.cwd())
+        document = Document(
+            copy.deepcopy(dict(source)),
+            str(source.get("name", "study" if "study" in source else "scenario")),
+            Path.cwd(),
+        )
     else:
         path, label = Path(source), os.fspath(source)
         folder = path.resolve().parent
