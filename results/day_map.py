@@ -12,6 +12,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.results.files import read_parquet
 from wattbazaar.results.metrics import HOMES
 from wattbazaar.results.page import Section, render
 from wattbazaar.results.run_folder import RunResult
@@ -55,7 +56,7 @@ class _Day:
 
     def table(self, name: str, *columns: str) -> pd.DataFrame:
         within = [("time", ">=", self.times.iloc[0]), ("time", "<=", self.times.iloc[-1])]
-        return pd.read_parquet(self.run.folder / f"{name}.parquet", columns=list(columns), filters=within)
+        return read_parquet(self.run.folder / f"{name}.parquet", columns=list(columns), filters=within)
 
     def wide(self, column: str, table: pd.DataFrame | None = None) -> np.ndarray:
         return np.asarray((self.flows if table is None else table)[column]).reshape(len(self.slots), -1)

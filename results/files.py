@@ -51,6 +51,13 @@ def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     return _on_text(table, _unguard)
 
 
+def read_parquet(path: Path, **options: Any) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path, **options)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

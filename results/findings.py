@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from wattbazaar.results.metrics import HOMES
+from wattbazaar.market.book import ACCOUNTS
+from wattbazaar.results.metrics import COLLECTOR, HOMES
 from wattbazaar.results.page import Block, Card, Note, Section, number
-from wattbazaar.results.run_folder import RunResult
+from wattbazaar.results.run_folder import RunResult, Totals
 
 NOTICEABLE = 0.005
 """A change in surplus smaller than this, in the currency, counts as none."""
@@ -104,6 +105,11 @@ def _unserved_percent(summary: dict[str, Any]) -> float:
     return round(percent, 1) if 0.1 <= percent <= 99.9 else float(f"{percent:.1g}" if percent < 0.1 else percent)
 
 
+def _market_accounts(totals: Totals) -> float:
+    bills = totals.bills
+    return float(-bills.loc[(bills["kind"] == COLLECTOR) & bills["participant"].isin(ACCOUNTS), "net_cost"].sum())
+
+
 def finding(run: RunResult) -> str:
     """The result in a few sentences."""
     summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
@@ -112,7 +118,7 @@ def finding(run: RunResult) -> str:
         f"{number(summary['local_kwh'])} kWh changed hands locally, and homes' bills came to "
         f"{number(summary['household_bills'])} {currency}."
     )
-    if not baseline:
+    if run.baseline is None:
         return outcome
     changes = gains(run)
     homes, operators = (changes.loc[changes["kind"].isin(kinds), "gain"] for kinds in (HOMES, ["operator"]))
@@ -133,6 +139,11 @@ def finding(run: RunResult) -> str:
         sentences.append(f"Operators earned {number(abs(change))} {currency} {'more' if change > 0 else 'less'}.")
     if abs(change := summary["public_cost"] - baseline["public_cost"]) > NOTICEABLE:
         sentences.append(f"The public purse {'lost' if change > 0 else 'gained'} {number(abs(change))} {currency}.")
+    if abs(change := _market_accounts(run) - _market_accounts(run.baseline)) > NOTICEABLE:
+        sentences.append(
+            f"The market's own accounts, for congestion, losses and fees, ended {number(abs(change))} {currency} "
+            f"{'higher' if change > 0 else 'lower'}."
+        )
     verdict = f"{number(abs(gain))} {currency} {'worse' if gain < 0 else 'better'}"
     sentences.append(f"In all, the community is {verdict if abs(gain) > NOTICEABLE else 'no better or worse'} off.")
     return " ".join(sentences)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from wattbazaar.results.files import read_csv, read_json
+from wattbazaar.results.files import read_csv, read_json, read_parquet
 from wattbazaar.scenarios.errors import InputError
 
 _TEXT = ("participant", "kind", "group", "zone")
@@ -22,11 +22,7 @@ class Totals:
         self._run = run  # A temporary folder lasts only as long as its run's result.
 
     def _parquet(self, name: str) -> pd.DataFrame:
-        path = self.folder / f"{name}.parquet"
-        try:
-            return pd.read_parquet(path)
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+        return read_parquet(self.folder / f"{name}.parquet")
 
     @cached_property
     def bills(self) -> pd.DataFrame:
@@ -103,7 +99,9 @@ class RunResult(Totals):
     def prices(self) -> pd.DataFrame:
         """A row for each slot and zone; no price where none formed."""
         table = read_csv(self.folder / "prices.csv", _TEXT)
-        zones = len(table) // len(self.community)
+        zones, rest = divmod(len(table), len(self.community))
+        if rest or not zones:
+            raise InputError(f"{self.folder / 'prices.csv'}: lacks a row for some slot; run the scenario again")
         return table.assign(time=pd.DatetimeIndex(self.community["time"]).repeat(zones))
 
     def __repr__(self) -> str:

@@ -72,6 +72,8 @@ def _verify_folder(folder: Path, expect: str | None, progress: Progress) -> Veri
     replayed = audit.Replayed.of(folder / record.JOURNAL, progress)
     if entry.get("status") == "unsettled":
         faults.append(f"it is not settled; finish with: wattbazaar settle {folder}")
+    elif entry.get("status") not in ("settled", "off"):
+        faults.append("summary.json does not say whether it was settled")
     if terms.chain != "off" or entry.get("status") != "off" or replayed.entries or replayed.faults:
         faults += [*replayed.faults, *audit.chain_faults(sealed, replayed)]
         if replayed.chain and entry.get("status") != "unsettled":

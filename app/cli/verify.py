@@ -36,6 +36,8 @@ def command(
         (f"adjustment to period {period}", ascii(reason)[1:-1] if not reason.isprintable() else reason)
         for period, reason in found.adjustments
     ]
+    if found.participant is None:
+        rows.append(("not sealed", "prices, the report, the baseline, and the costs behind welfare and profit"))
     print()
     print_table(None, rows)
     print(f"\nFingerprint{', as expected' if expect else ''}: {found.fingerprint}")

@@ -79,3 +79,18 @@ def test_an_accounts_name_is_refused_before_the_run(name):
     scenario = {"time": {"start": "2024-01-01", "days": 9}, "households": [HOME | {"name": name}]}
     with pytest.raises(InputError, match=f"'{name}' names both a participant and an account"):
         wattbazaar.MarketModel(scenario | {"policy": {"vat": {"rate": 0.1, "start": "2024-01-08"}}})
+
+
+def test_the_finding_says_where_the_money_went_when_homes_lose_it_to_congestion(simulate):
+    run = simulate(baseline=True, grid=GRID | {"import_kw": 0.25}, households=[HOME])
+    assert "1 lost" in finding(run)
+    assert "for congestion, losses and fees, ended 10.8 USD higher" in finding(run)  # 6 kWh at 2.00 instead of 0.20
+
+
+@pytest.mark.parametrize("name", ["flows.parquet", "prices.csv"])
+def test_a_report_on_a_file_cut_short_names_the_file(simulate, name):
+    run = simulate(grid=GRID, households=[HOME])
+    path = run.folder / name
+    path.write_bytes(path.read_bytes()[:300])
+    with pytest.raises(InputError, match=name):
+        wattbazaar.report(run.folder)

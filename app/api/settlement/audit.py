@@ -47,6 +47,8 @@ def table_faults(folder: Path, summary: Mapping[str, Any], sealed: Statements, p
     yield from _bill_faults(folder / "bills.csv", heading, now.ledger)
     if summary.get("fingerprint") != sealed.fingerprint:
         yield f"the fingerprint in summary.json is not that of {FILE}, which is {sealed.fingerprint}"
+    if summary.get("currency", heading.currency) != heading.currency:
+        yield f"the currency in summary.json is not the {heading.currency} that was sealed"
     if summary.get("periods") != heading.periods:
         yield "the periods in summary.json are not those that were sealed"
 

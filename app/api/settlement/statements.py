@@ -167,6 +167,8 @@ class Statements:
                 raise ValueError(f"its format is {about['format']}, which needs a later release")
             amounts = np.asarray(table["amount"]).reshape(len(about["periods"]), -1)
             names, kinds = (table[name][: amounts.shape[1]].to_pylist() for name in ("participant", "kind"))
+            if amounts.dtype != np.int64 or not names or None in names + kinds or len(set(names)) < len(names):
+                raise ValueError("it needs a whole amount for each period and account")
             joined = {part: b"".join(table[f"{part}_digest"].to_pylist()) for part in PARTS}
             digests = {part: np.frombuffer(joined[part], np.uint8).reshape(*amounts.shape, 32) for part in PARTS}
         return cls(Heading(about["currency"], about["periods"], names, kinds), amounts, digests)

@@ -3,6 +3,8 @@ import subprocess
 import sys
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import wattbazaar
@@ -242,3 +244,21 @@ def test_any_other_file_that_is_read_fails_the_check_if_spoilt(unchained, name):
         assert name.partition("/")[0] in faults(unchained)
     (unchained / name).unlink()
     assert name in faults(unchained).replace("\\", "/")
+
+
+@pytest.mark.parametrize("column", ["participant", "kind", "amount", "flows_digest"])
+def test_spoilt_statements_fail_the_check(unchained, column):
+    path = unchained / "statements.parquet"
+    table = pq.read_table(path)
+    place, rows = table.column_names.index(column), len(table)
+    for cells in (pa.array(["x"] * rows), pa.array([None, *table[column].to_pylist()[1:]])):
+        pq.write_table(table.set_column(place, column, cells), path)
+        assert faults(unchained)
+    pq.write_table(table.slice(0, 0), path)
+    assert "statements.parquet" in faults(unchained)
+
+
+@pytest.mark.parametrize("change", [{"currency": "EUR"}, {"settlement": {"status": "paid"}}])
+def test_a_changed_currency_or_status_is_caught(unchained, change):
+    edit_summary(unchained, lambda _: change)
+    assert "summary.json" in faults(unchained)
