@@ -7,6 +7,7 @@ import zipfile
 import pytest
 import tomli_w
 
+import wattbazaar
 from wattbazaar.web import transfers
 
 
@@ -79,6 +80,16 @@ def test_an_upload_runs_no_code_and_reaches_nothing_outside(app, case, tmp_path,
     assert job["state"] == "failed"
     assert any(words in job["problem"]["message"] for words in ("from here", "may be read here"))
     assert not trace.exists()
+
+
+def test_a_shipped_study_is_no_way_into_the_working_folder(app, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "private.csv").write_text("name\nsecret\n")
+    size = {"study": "loralai-1", "set": {"areas": {"table": str(tmp_path / "private.csv")}}}
+    key, data = app.draft(shipped="two-houses")
+    app.problem(key, data | {"operators": [{"name": "p", "battery": {"kwh": size}}]})
+    with pytest.raises(wattbazaar.InputError, match="only files beside"):
+        wattbazaar.run(app.workspace.draft(key).document)
 
 
 def test_replaying_a_run_folder_runs_none_of_its_code(app, street_run, tmp_path):
