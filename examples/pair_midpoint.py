@@ -4,8 +4,7 @@ wattbazaar clear orders.csv --mechanism pair_midpoint.py:PairMidpoint
 wattbazaar run two-houses --set market.mechanism=pair_midpoint.py:PairMidpoint
 """
 
-from wattbazaar.market.matching import Matching, Trade, pair_off
-from wattbazaar.market.mechanism import Promises
+from wattbazaar import Matching, Promises, Trade, pair_off
 
 
 class PairMidpoint(Matching):
