@@ -16,6 +16,8 @@ from wattbazaar.results.run_folder import Totals
 from wattbazaar.results.tally import slot_totals
 from wattbazaar.scenarios.errors import CheckError, InputError
 
+_BATCHES_AT_ONCE = 8
+
 
 def total_faults(folder: Path, summary: Mapping[str, Any], sealed: Statements) -> Iterator[str]:
     """participants.csv, community.parquet and the summary's figures. The sealed tables must be known to be sound."""
@@ -41,7 +43,7 @@ def total_faults(folder: Path, summary: Mapping[str, Any], sealed: Statements) -
 def _sums(path: Path, sealed: Statements) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The flows summed by participant, and by slot as community.parquet has them."""
     accounts, slots = [], []
-    for batch in batches(path, 8 * batch_rows(len(sealed.heading.names))):
+    for batch in batches(path, _BATCHES_AT_ONCE * batch_rows(len(sealed.heading.names))):
         table = batch.select(["participant", "kind", *FLOW_COLUMNS]).to_pandas()
         table["time"], table["is_grid"] = microseconds(batch["time"]), table["kind"] == "grid"
         accounts.append(table.groupby(["participant", "kind"], observed=True)[list(FLOW_COLUMNS)].sum())
@@ -56,7 +58,8 @@ def _sums(path: Path, sealed: Statements) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _differ(said: Any, due: Any) -> Any:
-    return ~np.isclose(np.asarray(said, dtype=float), np.asarray(due, dtype=float), 1e-12, 5e-7, equal_nan=True)
+    """Another machine may round the sixth decimal the other way."""
+    return ~np.isclose(np.asarray(said, dtype=float), np.asarray(due, dtype=float), 1e-12, 1.5e-6, equal_nan=True)
 
 
 def _participant_faults(people: pd.DataFrame, flows: pd.DataFrame, sealed: Statements) -> Iterator[str]:

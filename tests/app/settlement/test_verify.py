@@ -262,3 +262,9 @@ def test_spoilt_statements_fail_the_check(unchained, column):
 def test_a_changed_currency_or_status_is_caught(unchained, change):
     edit_summary(unchained, lambda _: change)
     assert "summary.json" in faults(unchained)
+
+
+def test_totals_add_up_over_batches_that_split_a_slot(unchained, monkeypatch):
+    monkeypatch.setattr("wattbazaar.api.settlement.totals.batch_rows", lambda _: 7)
+    monkeypatch.setattr("wattbazaar.api.settlement.totals._BATCHES_AT_ONCE", 1)
+    assert wattbazaar.verify(unchained).accounts == 4
