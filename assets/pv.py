@@ -21,7 +21,7 @@ def plane_irradiance(weather: Weather, sun: pd.DataFrame, tilt_deg: float, azimu
     if weather.poa_w_m2 is not None:
         return weather.poa_w_m2
     zenith = sun["apparent_zenith"].to_numpy()
-    day = weather.midpoints.dayofyear.to_numpy()
+    day = weather.midpoints.day_of_year.to_numpy()
     dni, dhi = weather.dni_w_m2, weather.dhi_w_m2
     if dni is None or dhi is None:
         parts = pvlib.irradiance.erbs(weather.ghi_w_m2, zenith, day)

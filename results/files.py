@@ -13,6 +13,8 @@ import pandas as pd
 from wattbazaar.scenarios.errors import InputError
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# pandas reads floats back exactly only if asked, until 3.1, which deprecates asking.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if [*map(int, pd.__version__.split(".")[:2])] < [3, 1] else {}
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -44,7 +46,7 @@ def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
     """Read what `write_csv` wrote. The `text` columns stay text even where they look like numbers."""
     try:
         table = pd.read_csv(
-            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], float_precision="round_trip"
+            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **_EXACT_FLOATS
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, TypeAlias
 import jinja2
 import pandas as pd
 import plotly.graph_objects as go
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 _STATIC = Path(__file__).with_name("static")
@@ -59,11 +60,18 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if size >= 1000 else f"{value:.4g}" if size >= 1e-3 else f"{value:.6f}"
 
 
+def _prose(text: str) -> Markup:
+    """Escaped text, with what stands between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def _describe(block: Block) -> dict[str, Any]:
+    if isinstance(block, Markup):
+        return {"kind": "markup", "text": block}
     if isinstance(block, str):
-        return {"kind": "markup" if isinstance(block, Markup) else "text", "text": block}
+        return {"kind": "text", "text": _prose(block)}
     if isinstance(block, Note):
-        return {"kind": "note", "text": block.text}
+        return {"kind": "note", "text": _prose(block.text)}
     if isinstance(block, go.Figure):
         return {"kind": "chart", "json": Markup(block.to_json().replace("<", "\\u003c")), "height": block.layout.height}
     if isinstance(block, pd.DataFrame):

@@ -32,7 +32,7 @@ class GridSupply:
 
 def time_of_use(rates: list[Rate], timeline: Timeline, place: str) -> Floats:
     """The price in each slot. A slot in which the price changes pays the mean."""
-    weekday = np.asarray(timeline.times.dayofweek)
+    weekday = np.asarray(timeline.times.day_of_week)
     table = np.full((12, 7, 1440), np.nan)
     for rate in rates:
         months, weekdays = np.array(rate.months or range(1, 13)) - 1, np.array(rate.weekdays or range(1, 8)) - 1

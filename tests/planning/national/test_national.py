@@ -60,7 +60,7 @@ def test_the_load_year_meets_every_month_and_keeps_the_day_shapes(year, days, zo
     demand = Demand(monthly_gwh=totals, seasons=[season], weekend=[5], holidays=[dt.date(year, 7, 1)])
     load = pd.Series(demand_mw(demand, timeline, "x"), timeline.times)
     assert load.groupby(timeline.month).sum().tolist() == pytest.approx(np.array(totals) * 1000)
-    off = (timeline.times.dayofweek == 4) | ((timeline.month == 7) & (timeline.times.day == 1))
+    off = (timeline.times.day_of_week == 4) | ((timeline.month == 7) & (timeline.times.day == 1))
     trend = load / np.where(off, 0.5, np.array(workday)[timeline.slot_of_day])
     assert trend.pct_change().abs().max() < 0.003
 
