@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wattbazaar.planning.design import paying_price
 from wattbazaar.planning.electrification.layout import Layout, Row
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.scenarios.equipment import Cells
@@ -28,7 +29,7 @@ def scenario(region: Region, layout: Layout) -> dict[str, Any]:
         "zones": [place.model_dump(include=set(Zone.model_fields), exclude_none=True) for place in places],
         "lines": [*(_line(layout, line) for line in layout.lines), *ties],
         "roads": _roads(region, layout),
-        "households": _households(region),
+        "households": _households(region, layout),
         "operators": _operators(region, layout, used),
         "trucks": [_truck(region, truck) for truck in layout.trucks if truck["serves"]],
     }
@@ -67,7 +68,19 @@ def _roads(region: Region, layout: Layout) -> list[Row]:
     return list(roads.values())
 
 
-def _households(region: Region) -> list[Row]:
+def _delivery_cost(region: Region, layout: Layout, area: str) -> float:
+    """The dearest running cost of a kWh that a truck drives to the area; 0 where driving is free."""
+    costs = [0.0]
+    for truck in layout.trucks:
+        option = region.fleet_of(truck["kind"]).option
+        if area in truck["serves"] and option.cost_per_km:
+            price = next(node.cost_per_kwh for node in region.study.grid_nodes if node.name == truck["station"])
+            energy = (price + option.upkeep_per_kwh) / option.charge_efficiency / option.discharge_efficiency
+            costs.append(energy + option.cost_per_km * truck["km_per_day"] / truck["kwh_per_day"])
+    return max(costs)
+
+
+def _households(region: Region, layout: Layout) -> list[Row]:
     time = region.study.time
     expected_kw = np.tensordot(region.probability, region.demand_kw, axes=1)
     day_kw = np.roll(
@@ -79,7 +92,9 @@ def _households(region: Region) -> list[Row]:
             area.load.model_dump(include={"daily_variation", "slot_variation"}, exclude_unset=True) if area.load else {}
         )
         load = {"profile_kw": np.round(kw / area.homes, 7).tolist()} | noise
-        who = {"name": f"{area.name}-home", "count": area.homes, "zone": area.name}
+        who: Row = {"name": f"{area.name}-home", "count": area.homes, "zone": area.name}
+        if (price := paying_price(_delivery_cost(region, layout, area.name))) > 1:
+            who["comfort_price"] = price
         homes.append(who | {"vulnerability": area.vulnerability, "load": load})
     return homes
 

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
 from wattbazaar.assets.arrays import Floats
-from wattbazaar.assets.places import EARTH_RADIUS_KM, great_circle_km
+from wattbazaar.assets.places import flat_km, great_circle_km
 from wattbazaar.scenarios.studies.electrification import ElectrificationStudy, PairTable, TruckOption
 
 
@@ -63,12 +63,10 @@ def drives(study: ElectrificationStudy, truck: TruckOption, km: Floats) -> Drive
 
 
 def _given_positions_km(study: ElectrificationStudy) -> Floats:
-    north, east = np.radians(_column(study, "latitude")), np.radians(_column(study, "longitude"))
+    north, east = _column(study, "latitude"), _column(study, "longitude")
     if np.isnan(north).all():
         return np.column_stack([_column(study, "x_km"), _column(study, "y_km")])
-    first = np.flatnonzero(~np.isnan(north))[0]
-    east_of_first = (east - east[first] + np.pi) % (2 * np.pi) - np.pi
-    flat = EARTH_RADIUS_KM * np.column_stack([east_of_first * np.cos(np.nanmean(north)), north])
+    flat = np.column_stack(flat_km(north, east, (float(np.nanmean(north)), east[~np.isnan(east)][0])))
     return np.asarray(flat - np.nanmean(flat, axis=0))
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from wattbazaar.planning.design import Design
 from wattbazaar.planning.feeder.search import Solution, two_way_kw
-from wattbazaar.planning.prose import listed
+from wattbazaar.planning.prose import figure, listed
 from wattbazaar.scenarios.studies.feeder import FeederStudy
 from wattbazaar.scenarios.studies.feeder.network import standard_conductors
+from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits
 from wattbazaar.scenarios.studies.feeder.rules import Operation
 
 _NAMES = {"pv": "PV", "wind": "wind", "battery": "battery", "diesel": "diesel"}
@@ -21,7 +22,10 @@ def finding(design: Design, study: FeederStudy) -> str:
         new = float(plant["new_units"][plant["name"] == units.name].sum())
         if new > 0:
             where = f" at {units.bus or study.source}" if len(getattr(study, technology)) > 1 else ""
-            parts.append(f"{round(new * units.kw, 1):,g} kW of {_NAMES[technology]}{where}")
+            size = f"{figure(new * units.kw)} kW"
+            if isinstance(units, BatteryUnits):
+                size = f"{figure(new * units.kwh)} kWh ({size})"
+            parts.append(f"{size} of {_NAMES[technology]}{where}")
     for work in ("new", "upgraded"):
         if km := design.assets[f"{work}_line_km"]:
             parts.append(f"{km:,.2f} km of {work} line")
@@ -31,7 +35,9 @@ def finding(design: Design, study: FeederStudy) -> str:
         words += f", of which {penalties:,.2f} is penalties; the rest is"
     elif not math.isnan(lcoe):
         words += ", or"
-    return f"{words} spent without serving anyone." if math.isnan(lcoe) else f"{words} {lcoe:.3f} for each kWh served."
+    if math.isnan(lcoe):
+        return f"{words} spent without serving anyone."
+    return f"{words} {figure(lcoe)} {study.currency} for each kWh served."
 
 
 def notes(design: Design, solution: Solution) -> list[str]:
@@ -95,6 +101,8 @@ def _on_the_feeder(design: Design, solution: Solution) -> Iterator[str]:
 
 def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
     study, days = solution.model.task.case.study, solution.model.task.days
+    if solution.status == "time_limit":
+        yield "The search stopped at its time limit, so a cheaper design may exist; raise solver.time_limit_seconds."
     if not 8600 <= (hours := days.hour_weight.sum()) <= 8800:
         yield f"The days and their weights cover {hours:,.0f} h, not a year's 8,760; every yearly figure is for those."
     if len(days.names) == 1 and (study.pv or study.wind):

@@ -8,6 +8,7 @@ from wattbazaar.planning.design import Context, Design
 from wattbazaar.planning.home import community
 from wattbazaar.planning.home.answer import add_year, totals
 from wattbazaar.planning.home.cases import House
+from wattbazaar.planning.prose import plant
 from wattbazaar.planning.solving import overall
 from wattbazaar.scenarios.studies.home import HomeStudy
 
@@ -18,15 +19,16 @@ def plan(study: HomeStudy, context: Context) -> Design:
     flows, appliances = house.sample_day()
     cases = {str(name): totals(steps, house.hours) for name, steps in flows.groupby("case", sort=False)}
     before, after = cases["I"]["running_cost"], cases["III"]["running_cost"]
+    assets = {"pv_kw": house.pv_kw, "battery_kwh": house.battery_kwh}
     design = Design(
         "evaluated",
         0.0,
         {"cost": after, "unserved": 0.0, "emissions": cases["III"]["co2_kg"]},
         {"cost": f"{study.currency} on the sample day", "unserved": "kWh a day", "emissions": "kg CO2 on that day"},
-        {"pv_kw": house.pv_kw, "battery_kwh": house.battery_kwh},
-        f"A system of {house.pv_kw:,.4g} kW of PV and a {house.battery_kwh:,.4g} kWh battery"
-        f"{', with managed appliances,' if study.flexible else ''} takes the energy bill of {study.time.start} "
-        f"from {before:,.2f} to {after:,.2f} {study.currency}.",
+        assets,
+        f"With {plant(assets) if any(assets.values()) else 'no equipment'}"
+        f"{', and its appliances managed' if study.flexible else ''}, the home's energy bill on {study.time.start} "
+        f"goes from {before:,.2f} to {after:,.2f} {study.currency}.",
         details={"sizing": asdict(house.sizes), "planned": community.planned(house)},
         notes=_notes(study),
         tables={"cases": pd.DataFrame({"case": name} | row for name, row in cases.items()), "day": flows},

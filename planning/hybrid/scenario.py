@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from wattbazaar.assets.arrays import Floats
+from wattbazaar.planning.design import paying_price
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import user_kwh
 from wattbazaar.scenarios.equipment import Cells, Engine, Panels, Turbine
@@ -16,8 +17,6 @@ from wattbazaar.scenarios.writing import as_data, keys_for
 _SERIES = "inputs/planned-loads.csv"
 _MOST_FOR_A_YEAR = 500
 """A larger community's scenario runs for four weeks, to keep its tables small."""
-_PRICE_MARGIN = 3.0
-"""Assumed: homes pay up to this many times the plant's dearest cost of a kWh, since the plan serves them all."""
 
 
 def scenario_days(system: System) -> int:
@@ -101,7 +100,7 @@ def build_scenario(
     columns = {name: f"user_{number}" for number, name in enumerate(series, start=1)}
     tariff = round(lcoe, 6) if lcoe > 0 else 0.0
     dearest = max(tariff, _diesel_cost_per_kwh(study), study.export.price if study.export else 0.0) or 1.0
-    price = min(round(_PRICE_MARGIN * dearest, 6), 5e5)
+    price = paying_price(dearest)
     name = "mini-grid"
     while name in {user.name for user in study.users}:
         name += " operator"

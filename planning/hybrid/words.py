@@ -10,6 +10,8 @@ from wattbazaar.planning.hybrid.system import AXES
 from wattbazaar.planning.prose import figure, listed, plant
 from wattbazaar.scenarios.studies.hybrid import HybridStudy
 
+_WIDE_GAP = 0.05
+
 
 def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]) -> str:
     rule = f", run by {figures['dispatch'].replace('-', ' ')}" if figures.get("diesel_kw") else ""
@@ -84,9 +86,11 @@ def notes(best: Sized, design: Design) -> list[str]:
         )
     if design.status == "feasible" and design.gap is not None:
         said.append(
-            "The gap is to a plant run with perfect foresight and no minimum load, which no dispatch rule can match; "
-            "it is not the saving that a better search would find."
+            "The gap is to a plant run with perfect foresight, which no dispatch rule can match; it is not the saving "
+            "that a better search would find."
         )
+        if design.assets.get("diesel_kw") and design.gap > _WIDE_GAP:
+            said[-1] += " Its diesel never runs at part load, so more diesel.units may win much of the gap."
     elif design.status == "feasible" and study.search.bound:
         said.append("No lower bound was proved: it is not finite, or needs a longer solver.time_limit_seconds.")
     if design.scenario and best.system.hours.may_wait.any():

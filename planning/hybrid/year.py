@@ -69,7 +69,7 @@ def _mean_days(output: Floats, timeline: Timeline, spread: float, seed: int) -> 
 def user_kwh(user: User, timeline: Timeline, label: str) -> Floats:
     """The expected demand of one such user."""
     kwh = expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
-    return np.asarray(kwh * np.array(user.weekly_scale or [1.0] * 7)[timeline.times.dayofweek])
+    return np.asarray(kwh * np.array(user.weekly_scale or [1.0] * 7)[timeline.times.day_of_week])
 
 
 def _group_kwh(user: User, timeline: Timeline, seed: int, label: str) -> Floats:

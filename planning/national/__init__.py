@@ -105,11 +105,12 @@ def _finding(figures: dict[str, dict[str, Any]], details: dict[str, Any], money:
         )
 
     if "best_mw" not in details:
-        return f"{details['case']} {outcome(figures[details['case']])}."
+        return f"The case '{details['case']}' {outcome(figures[details['case']])}."
     built = listed([f"{figure(round(mw, 2))} MW of {name}" for name, mw in details["best_mw"].items()])
     base = details["search_case"]
     return (
-        f"Cost is least with {built}: the system then {outcome(figures[BEST_CASE])}. {base} {outcome(figures[base])}."
+        f"Cost is least with {built}: the system then {outcome(figures[BEST_CASE])}. "
+        f"The case '{base}' {outcome(figures[base])}."
     )
 
 

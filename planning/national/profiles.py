@@ -23,7 +23,7 @@ def _day_shapes(demand: Demand, timeline: Timeline) -> Floats:
         # Each season is brought to a mean workday of 1, so that none steps away from its neighbour.
         shapes[np.array(season.months) - 1] /= np.mean(season.workday)
     times, holidays = timeline.times, [day.timetuple().tm_yday for day in demand.holidays]
-    day_off = np.isin(times.dayofweek + 1, demand.weekend) | np.isin(times.dayofyear, holidays)
+    day_off = np.isin(times.day_of_week + 1, demand.weekend) | np.isin(times.day_of_year, holidays)
     return np.asarray(shapes[timeline.month - 1, day_off.astype(np.int64), timeline.slot_of_day])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from wattbazaar.assets.places import great_circle_km
+from wattbazaar.assets.places import flat_km
 from wattbazaar.results.charts import BLUE, GREY, PALETTE, RED, SEQUENTIAL, SOURCE_COLOURS, figure, text
 from wattbazaar.results.page import Block, Card, Section, number
 from wattbazaar.results.plan_folder import PlanResult
@@ -97,9 +97,8 @@ def _segments(lines: pd.DataFrame, values: pd.Series) -> list[float | None]:
 def _map(buses: pd.DataFrame, lines: pd.DataFrame, source: str) -> go.Figure:
     buses = buses.set_index("bus")
     if "latitude" in buses:
-        north, east = (buses[key] - buses.loc[source, key] for key in ("latitude", "longitude"))
-        degree_m = 1000 * great_circle_km(0.0, 0.0, 1.0, 0.0)
-        x, y = ((east + 180) % 360 - 180) * degree_m * np.cos(np.radians(buses["latitude"])), north * degree_m
+        origin = (buses["latitude"][source], buses["longitude"][source])
+        x, y = (1000 * km for km in flat_km(buses["latitude"], buses["longitude"], origin))
     else:
         x, y = (1000 * (buses[key] - buses.loc[source, key]) for key in ("x_km", "y_km"))
     chart = figure("East of the source (m)", "North of the source (m)", 560)

@@ -53,6 +53,10 @@ def test_a_scenario_may_name_a_study_and_the_plan_is_cached(plan):
     assert first.summary["fingerprint"] == second.summary["fingerprint"]
     assert planning[0] != cached[0] == "Preparing"
 
+    assert "plan" not in first.summary
+
+    size["scale"] = 1
+    first, _ = stages_of(village(size))
     subsidised, replanning = stages_of(village(size, policy={"capital_subsidy": 0.5}))
     assert replanning[0] != "Preparing"
     capital = [run.summary["plan"]["planned"]["capital_per_day"] for run in (first, subsidised)]

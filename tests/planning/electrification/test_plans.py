@@ -101,3 +101,12 @@ def test_a_run_of_lines_alone_meets_its_plan(valley, order):
     summary = wattbazaar.run(planned.scenario, days=1, overrides={"settlement.chain": "off"}, report=False).summary
     for figure in ("demand_kwh", "unserved_kwh", "co2_kg"):
         assert summary[figure] == pytest.approx(planned.details["planned"][f"{figure}_per_day"], abs=0.01)
+
+
+def test_homes_pay_enough_for_the_round_of_a_truck_that_costs_money_to_drive(valley):
+    changes = {"trucks.t.cost_per_km": 0.25, "time.days": 4}
+    planned = wattbazaar.plan(valley, overrides=changes, report=False)
+    assert planned.assets["truck_kwh"] == 20
+    run = wattbazaar.run(planned.scenario, overrides={"settlement.chain": "off"}, baseline=False, report=False)
+    flows = run.flows
+    assert flows["unserved_wh"][flows["time"].dt.day == 4].sum() < 0.25 * 20_000  # what the truck is to bring

@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from wattbazaar.assets.places import flat_km, great_circle_km
 from wattbazaar.scenarios.errors import CheckError, InputError
 
 
@@ -173,3 +174,11 @@ def test_swapped_coordinates_are_caught(design):
     buses = [{"name": name, "latitude": a, "longitude": b, "load": "homes"} for name, (a, b) in places.items()]
     with pytest.raises(InputError, match=r"buses\.end .* swapped"):
         design(buses=buses)
+
+
+@pytest.mark.parametrize("origin", [(0.0, 32.0), (60.0, 179.999), (-35.0, -70.0)])
+def test_a_flat_map_keeps_short_distances(origin):
+    latitude, longitude = origin[0] + 0.01, (origin[1] + 0.02 + 180) % 360 - 180
+    east, north = flat_km(latitude, longitude, origin)
+    assert min(east, north) > 0
+    assert np.hypot(east, north) == pytest.approx(great_circle_km(*origin, latitude, longitude), rel=1e-3)

@@ -1,12 +1,15 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+from wattbazaar.assets.weather import synthetic_year
 from wattbazaar.planning.hybrid import costs
 from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.year import beta_factors, build_year
 from wattbazaar.scenarios.demand import typical_months_wh
 from wattbazaar.scenarios.documents import read_document
+from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.schema.scenario import Scenario
 from wattbazaar.scenarios.studies.base import Economics
 from wattbazaar.scenarios.studies.hybrid import GridExtension
@@ -76,3 +79,34 @@ def test_quetta_homes_are_those_of_the_market_scenario(study_of):
     theirs = sum(group.count * loads[group.load] for group in village.households + village.prosumers)
     ours = sum(user.count * typical_months_wh(user.load, 60) for user in study_of("quetta-sizing").users)
     assert ours == pytest.approx(theirs)
+
+
+def test_a_mean_day_keeps_the_years_sun_and_has_no_dull_spell(study_of):
+    real, mean = (build_year(study_of("bada", {"pv.mean_day": on}), "bada").pv for on in (False, True))
+    real_days, mean_days = (pv.reshape(-1, 24).sum(axis=1) for pv in (real, mean))
+    assert mean.sum() == pytest.approx(real.sum(), rel=0.005)
+    assert real_days.min() < 0.6 * real_days.mean() < 0.9 * mean_days.mean() < mean_days.min()
+    noon = mean.reshape(-1, 24)[:, 12]
+    assert noon.std() / noon.mean() == pytest.approx(0.05, abs=0.01)
+
+
+def test_synthetic_dull_spells_are_no_deeper_than_a_dry_climates_record(shared_data):
+    path = shared_data / "weather" / "nsrdb" / "nsrdb_karachi_2019.csv"
+    recorded = pd.read_csv(path, skiprows=2)["GHI"].to_numpy()
+    place = {"latitude": 24.9, "longitude": 67.0, "altitude_m": 0, "temperature_c": 26, "wind_m_s": 4}
+    made = synthetic_year(2019, irradiation_kwh_m2_day=recorded.mean() * 0.024, seed=0, **place).ghi_w_m2
+    dullest = [pd.Series(light).rolling(72).mean().min() / light.mean() for light in (recorded, made)]
+    assert dullest[0] - 0.05 < dullest[1] < dullest[0] + 0.15
+
+
+def test_wind_needs_no_irradiation_but_pv_does(study_of, simple):
+    site = {"latitude": 60, "longitude": -1, "wind_m_s": 7}
+    windy = {"site": site, "wind": {"capital_per_kw": 2000, "life_years": 20}}
+    dark, lit = (
+        build_year(study_of(simple(windy | {"pv": None} | sun)), "isle").wind
+        for sun in ({}, {"site.irradiation_kwh_m2_day": 2.0})
+    )
+    assert dark.mean() > 0.2
+    assert (dark == lit).all()
+    with pytest.raises(InputError, match="irradiation_kwh_m2_day"):
+        build_year(study_of(simple(windy | {"pv.output": None})), "isle")
