@@ -35,7 +35,7 @@ class DayAhead(Rule):
         self._scheduler = Scheduler(model, shifting)
         self._on_budget = np.flatnonzero(np.isfinite(model.state["budget"]))
         self._local = model.state["role"] != GRID
-        self._markup = model.scenario.market.imbalance_markup
+        self._markup = model.spec.market.imbalance_markup
         self._cleared = False
         model.ledger.open_account(BALANCING)
 
@@ -59,7 +59,7 @@ class DayAhead(Rule):
             self._scheduler.schedule(replace(forecast, demand_wh=forecast.demand_wh + placed_wh), grid)
             self._take_positions(replace(forecast, demand_wh=forecast.demand_wh + placed_wh), grid)
         except MarketError as error:
-            raise CheckError(f"{model.scenario.label}: day ahead of {model.now:%Y-%m-%d}, {error}") from None
+            raise CheckError(f"{model.spec.label}: day ahead of {model.now:%Y-%m-%d}, {error}") from None
         finally:
             model.slot, model.state[:], model.plants[:] = slot, state, plants
         self._cleared = True

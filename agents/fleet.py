@@ -31,7 +31,7 @@ class Vehicle:
         assert isinstance(group.spec, participants.Truck)
         self._model, self.spec, self.row = model, group.spec, row
         self.plant = model.plants[row]
-        minutes = journeys(model.scenario, self.spec.speed_kmh)[0][group.node]
+        minutes = journeys(model.spec, self.spec.speed_kmh)[0][group.node]
         reachable = [zone for zone, time in zip(model.zones, minutes, strict=True) if time < np.inf]
         served = reachable if self.spec.serves is None else self.spec.serves
         missed = [zone for zone in served if zone not in reachable]
@@ -53,7 +53,7 @@ class Vehicle:
         """A trip takes whole slots, and at least one. 0 marks a trip that cannot be made."""
         model = self._model
         between = np.ix_(self.nodes, self.nodes)
-        minutes, km = (table[between] for table in journeys(model.scenario, self.spec.speed_kmh, closed))
+        minutes, km = (table[between] for table in journeys(model.spec, self.spec.speed_kmh, closed))
         possible = np.isfinite(minutes) & ~np.eye(len(self.nodes), dtype=bool)
         slots = np.maximum(np.ceil(minutes / model.timeline.step_minutes - 1e-9), 1)
         self._trip_slots = np.where(possible, np.minimum(slots, 2**31), 0).astype(np.int64)

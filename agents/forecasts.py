@@ -26,8 +26,8 @@ class Forecasts(Rule):
     """Acts after whatever changes the day's profiles, and before anything is planned."""
 
     def __init__(self, model: "MarketModel") -> None:
-        self._model, self._market = model, model.scenario.market
-        seed = model.scenario.seed
+        self._model, self._market = model, model.spec.market
+        seed = model.spec.seed
         self._loads = Streams(seed, "load forecast", model.roster.names)
         self._sky = Streams(seed, "weather forecast", ["sky"])
         self._seen: Ints | None = None
@@ -61,7 +61,7 @@ def expected_grid(model: "MarketModel", day: int) -> Ints:
 
     Its tariff is published. An outage is not, and is expected only where both of the last two days had one.
     """
-    grid, timeline, spec = model.grid, model.timeline, model.scenario.grid
+    grid, timeline, spec = model.grid, model.timeline, model.spec.grid
     slots = timeline.day_slots[day]
     up = np.ones(timeline.slots_a_day, dtype=bool)
     if model.day >= 2:

@@ -63,7 +63,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             changes = {**(overrides or {}), **keys}
             scenario = load_scenario(scenario_document(scenario, changes, days, rng if seed is None else seed))
         super().__init__(rng=scenario.seed)
-        self.scenario, self.timeline, self.zones = scenario, scenario.time.timeline(), scenario.zone_names
+        self.spec, self.timeline, self.zones = scenario, scenario.time.timeline(), scenario.zone_names
         self.slot, self.slots = 0, self.timeline.slots
         self.trading = not baseline and scenario.market.mechanism != "none"
         self.roster = Roster(scenario, self.timeline)
@@ -179,7 +179,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
                 book = hook(book)
             clearing = self.bidding.clear(book)
         except MarketError as error:
-            raise InputError(f"{self.scenario.label}: at {self.now:%Y-%m-%d %H:%M}, {error}") from None
+            raise InputError(f"{self.spec.label}: at {self.now:%Y-%m-%d %H:%M}, {error}") from None
         for hook in hooks["cleared"]:
             clearing = hook(book, clearing)
 

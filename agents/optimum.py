@@ -35,11 +35,11 @@ class Optimum:
     def __init__(self, model: "MarketModel") -> None:
         self._model, self._first_plants = model, model.plants.copy()
         self._shifting = next((rule for rule in model.rules if isinstance(rule, Shifting) and rule.shifts), None)
-        self._network = build_network(model.scenario, model.timeline)
+        self._network = build_network(model.spec, model.timeline)
         self._limits_wh = np.zeros((model.slots, len(self._network.lines)), dtype=np.int64)
         self._routes = [vehicle.routes() for vehicle in self._trucks()]
         # What policy adds to the tariff stays in the community, and is no cost to it.
-        tariff = grid_supply(model.scenario.grid, model.timeline, model.scenario.seed, model.scenario.label)
+        tariff = grid_supply(model.spec.grid, model.timeline, model.spec.seed, model.spec.label)
         self._grid = (model.grid.import_wh, tariff.import_price, model.grid.export_wh, tariff.export_price)
         self._generators: list[Ints] = []
         self._days: list[Levels] = []
@@ -135,7 +135,7 @@ class Optimum:
         try:
             return maximise(welfare, constraints + wires.constraints)
         except MarketError as error:
-            raise CheckError(f"{self._model.scenario.label}: for the central optimum, {error}") from None
+            raise CheckError(f"{self._model.spec.label}: for the central optimum, {error}") from None
 
     def _losses(self, lost: cp.Variable, flow: cp.Variable) -> cp.Constraint:
         """lost >= r flow^2 / V^2 at the highest voltage allowed, as a cone."""

@@ -102,7 +102,7 @@ class OwnMinds:
     def _refusal(self, row: int, cause: str) -> InputError:
         model = self._model
         agent, when = model.participants[row], f"{model.now:%Y-%m-%d %H:%M}"
-        return InputError(f"{model.scenario.label}: {type(agent).__name__}.bid() of {agent.name} at {when} {cause}")
+        return InputError(f"{model.spec.label}: {type(agent).__name__}.bid() of {agent.name} at {when} {cause}")
 
 
 def _well_formed(orders: list[Order]) -> bool:

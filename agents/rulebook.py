@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def rules_for(model: "MarketModel") -> list[Rule]:
-    rules: list[Rule] = [Shocks(model)] if model.scenario.shocks else []
+    rules: list[Rule] = [Shocks(model)] if model.spec.shocks else []
     if model.policy.levers:
         rules.append(model.policy)
     if np.isfinite(model.state["budget"]).any():
@@ -27,7 +27,7 @@ def rules_for(model: "MarketModel") -> list[Rule]:
 def _planning(model: "MarketModel") -> list[Rule]:
     """The rules that plan a day, once all others have shaped it."""
     flexible = any(getattr(group.spec, "flexible", None) for group in model.roster.groups)
-    day_ahead = model.trading and model.scenario.market.timing == "day_ahead"
+    day_ahead = model.trading and model.spec.market.timing == "day_ahead"
     if not (flexible or day_ahead or looking_ahead(model)):
         return []
     forecasts = Forecasts(model)

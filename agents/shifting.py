@@ -41,7 +41,7 @@ class Shifting(Rule):
 
     def __init__(self, model: "MarketModel", forecasts: Forecasts) -> None:
         self._model, self._forecasts = model, forecasts
-        self.shifts = model.scenario.market.load_shifting
+        self.shifts = model.spec.market.load_shifting
         self.appliances = [
             Appliance(spec, np.arange(group.rows.start, group.rows.stop), model.timeline.step_minutes)
             for group in model.roster.groups
@@ -52,8 +52,8 @@ class Shifting(Rule):
         self._nodes, names = model.roster.nodes[self._rows], [model.roster.names[row] for row in self._rows]
         self._outlook = Outlook(model)
         self._beliefs = self._outlook.beliefs[..., self._nodes]
-        self._looks = Streams(model.scenario.seed, "looks at prices", names)
-        self._habits = Streams(model.scenario.seed, "habits", names).uniform(np.arange(model.timeline.slots_a_day))
+        self._looks = Streams(model.spec.seed, "looks at prices", names)
+        self._habits = Streams(model.spec.seed, "habits", names).uniform(np.arange(model.timeline.slots_a_day))
         self.plans: list[Plan] = []
         self.placed_wh = np.zeros((0, 0), dtype=np.int64)
         """The part of today's demand that is these appliances', by slot and participant."""
@@ -73,7 +73,7 @@ class Shifting(Rule):
             cost = own * selling[homes] + (1 - own) * buying[homes]
             cost += habit[homes] * self._habits[clock][:, homes].T * (job.usual_wh <= job.least_wh + 1e-9)
             self.plans.append(Plan(appliance, job, np.zeros(cost.shape, dtype=np.int64), cost))
-            if not (self.shifts and model.trading and model.scenario.market.timing == "day_ahead" and forecast):
+            if not (self.shifts and model.trading and model.spec.market.timing == "day_ahead" and forecast):
                 self.place(self.plans[-1], cost)
                 spare_wh[homes] -= self.plans[-1].wh
 

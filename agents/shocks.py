@@ -25,8 +25,8 @@ class Shocks(Rule):
     def __init__(self, model: "MarketModel") -> None:
         self._model = model
         self._shocks: list[tuple[Shock, Flags, Flags]] = []
-        for number, shock in enumerate(model.scenario.shocks, start=1):
-            place = f"{model.scenario.label}: shocks" + (f".{shock.name}" if shock.name else f"[{number}]")
+        for number, shock in enumerate(model.spec.shocks, start=1):
+            place = f"{model.spec.label}: shocks" + (f".{shock.name}" if shock.name else f"[{number}]")
             when = slots_between(shock.start, shock.end, model.timeline)
             if not when.any():
                 warnings.warn(f"{place} falls outside this run", InputWarning, stacklevel=1)
@@ -47,13 +47,13 @@ class Shocks(Rule):
         model = self._model
         for key, known in (
             ("lines", model.mechanism.network.lines),
-            ("roads", [r.title for r in model.scenario.roads]),
+            ("roads", [r.title for r in model.spec.roads]),
         ):
             for name in set(getattr(shock, key) or []) - set(known):
                 raise InputError(
                     f"{place}.{key} names '{name}', which is not under [[{key}]]; {suggestion(name, known)}"
                 )
-        if shock.kind == "outage" and not shock.lines and model.scenario.grid is None:
+        if shock.kind == "outage" and not shock.lines and model.spec.grid is None:
             raise InputError(f"{place} is an outage, but there is no [grid]; name the `lines` that fail")
         on_generators = shock.kind in ("fuel_price", "generator_failure")
         who = targets(

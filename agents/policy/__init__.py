@@ -42,7 +42,7 @@ LEVERS: dict[str, type[Lever]] = {
 class Policy(Rule):
     def __init__(self, model: "MarketModel") -> None:
         self._model = model
-        chosen = sorted(model.scenario.policy.levers(), key=lambda pair: list(LEVERS).index(pair[0]))
+        chosen = sorted(model.spec.policy.levers(), key=lambda pair: list(LEVERS).index(pair[0]))
         self.levers = [LEVERS[key](model, key, spec) for key, spec in chosen]
         self._in_force: list[Lever] = []
         # Valued at the price of unsubsidised fuel, empty batteries would fill themselves from the diesel on day one.

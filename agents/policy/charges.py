@@ -55,14 +55,14 @@ class NetworkFee(PerKwh):
         super().prepare()
         model, spec = self.model, self.spec
         self.on_sales, self.by_slot[:] = spec.side == "sell", micro(spec.per_kwh)
-        origin = spec.from_zone or (model.scenario.grid and model.scenario.grid.zone) or model.zones[0]
+        origin = spec.from_zone or (model.spec.grid and model.spec.grid.zone) or model.zones[0]
         if origin not in model.zones:
             hint = suggestion(origin, model.zones)
             raise InputError(f"{self.place}.from_zone is '{origin}', which is not under [[zones]]; {hint}")
         if spec.per_kwh_km:
             km = np.where(
                 self.who,
-                distances_km(model.scenario, model.mechanism.network)[model.zones.index(origin), model.roster.nodes],
+                distances_km(model.spec, model.mechanism.network)[model.zones.index(origin), model.roster.nodes],
                 0.0,
             )
             if not np.isfinite(km).all():

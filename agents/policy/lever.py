@@ -54,7 +54,7 @@ class Lever(Rule):
     def __init__(self, model: "MarketModel", key: str, spec: Any) -> None:
         self.model, self.spec = model, spec
         self.item: str = spec.name or key.replace("_", " ")
-        self.place = f"{model.scenario.label}: policy.{key}" + (f".{spec.name}" if spec.name else "")
+        self.place = f"{model.spec.label}: policy.{key}" + (f".{spec.name}" if spec.name else "")
         start, days = model.timeline.start, model.timeline.days
         first, end = (
             default if day is None else (day - start).days for day, default in ((spec.start, 0), (spec.end, days))

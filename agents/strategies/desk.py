@@ -24,7 +24,7 @@ def chosen_strategies(model: "MarketModel") -> list[tuple[StrategyChoice, Ints, 
     found: dict[str, tuple[StrategyChoice, list[int], str]] = {}
     for group in model.roster.groups:
         own = group.spec.strategy
-        choice, place = own or model.scenario.market.strategy, group.place if own else f"{model.scenario.label}: market"
+        choice, place = own or model.spec.market.strategy, group.place if own else f"{model.spec.label}: market"
         if not choice.truthful:
             found.setdefault(repr(choice), (choice, [], f"{place}.strategy"))[1].extend(
                 range(group.rows.stop)[group.rows]
@@ -37,7 +37,7 @@ class Desk:
         self._model, self.traders = model, Traders(len(model.roster))
         for choice, rows, place in chosen_strategies(model):
             names = [model.roster.names[row] for row in rows]
-            self.traders.assign(rows, make_strategy(choice, names, model.scenario.seed, place))
+            self.traders.assign(rows, make_strategy(choice, names, model.spec.seed, place))
         self._behind = None if model.roster.grid_row is None else GridBehind(model.mechanism)
         self._on_budget = np.isfinite(model.state["budget"])
         asked = (model.state["essential_price"], model.state["tariff"], model.grid.import_price)

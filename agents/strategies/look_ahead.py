@@ -23,7 +23,7 @@ def looking_ahead(model: "MarketModel") -> list[Group]:
     return [
         group
         for group in model.roster.groups
-        if (group.spec.strategy or model.scenario.market.strategy).name == "look_ahead"
+        if (group.spec.strategy or model.spec.market.strategy).name == "look_ahead"
         and group.kind != "truck"
         and model.plants["capacity_wh"][group.rows.start] > 0
     ]

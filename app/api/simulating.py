@@ -32,7 +32,7 @@ _Sink = Tally | RunWriter | FeederLog | PositionsLog
 
 
 def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
-    scenario, timeline = model.scenario, model.timeline
+    scenario, timeline = model.spec, model.timeline
     step = timeline.times.freq
     return {
         "format": FORMAT,

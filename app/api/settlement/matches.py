@@ -74,12 +74,12 @@ def _pairs(book: Book, clearing: Clearing) -> Iterator[tuple[int, int, int, int]
 @contextmanager
 def recording_matches(model: "MarketModel", folder: Path) -> Iterator[None]:
     """In trade mode, watch the model while the block runs it, and then write matches.parquet."""
-    if model.scenario.settlement.mode != "trade":
+    if model.spec.settlement.mode != "trade":
         yield
         return
     if (size := len(model.roster) * model.slots) > _MOST_ACCOUNT_SLOTS:
         raise InputError(
-            f'{model.scenario.label}: settlement.mode is "trade", which takes up to {_MOST_ACCOUNT_SLOTS:,} accounts '
+            f'{model.spec.label}: settlement.mode is "trade", which takes up to {_MOST_ACCOUNT_SLOTS:,} accounts '
             f'times slots, and this run has {size:,}; use "period", or fewer days'
         )
     matches: list[Match] = []

@@ -20,11 +20,11 @@ import wattbazaar
 
 class Fussy(wattbazaar.Household):
     def step(self):
-        vat, once = self.model.scenario.policy.vat.rate, os.environ.get("KILL_ONCE", "")
+        vat, once = self.model.spec.policy.vat.rate, os.environ.get("KILL_ONCE", "")
         if vat == 0.3:
             print("a line that must not get into a worker's answer")
             raise ValueError("too much tax")
-        if vat == 0.1 and self.model.scenario.seed == 7 and os.path.exists(once):
+        if vat == 0.1 and self.model.spec.seed == 7 and os.path.exists(once):
             os.remove(once)
             os.kill(os.getpid(), signal.SIGKILL)
         if vat == 0.9:
