@@ -39,7 +39,7 @@ class Accounts:
         self.count = len(SIZES) + 4 * years
         self.owner = np.array([*SIZES, *[DIESEL] * (3 * years), *[BATTERY] * years])
         self.worn_per_kwh = days.weight / (2 * self.battery.steps[0].cycles * self.battery.depth_of_discharge)
-        self.rate = finance.real_rate(study.economics.discount_rate, study.economics.inflation)
+        self.rate = study.economics.real_rate
         self.discount: Floats = finance.discount_factor(self.rate, np.arange(1, years + 1))
         self.growth: Floats = np.power(1.0 + study.economics.demand_growth, np.arange(years), dtype=np.float64)
         self.lamps = study.lighting.lamps if study.lighting else 1

@@ -10,11 +10,7 @@ from wattbazaar.planning.design import Design
 from wattbazaar.planning.multiyear.accounts import DIESEL, LAMPS, WIND, Accounts
 from wattbazaar.planning.multiyear.life import Life, hour_table, year_table
 from wattbazaar.planning.multiyear.scenario import planned, scenario_of
-
-_WORDS = {
-    "pv_kw": "kW of PV", "wind_kw": "kW of wind", "diesel_kw": "kW of diesel", "battery_kwh": "kWh of battery",
-    "lamps": "street lights",
-}  # fmt: skip
+from wattbazaar.planning.prose import plant
 
 
 def assets_of(accounts: Accounts, decisions: Floats | Sequence[float]) -> dict[str, float]:
@@ -42,10 +38,8 @@ def _cost_table(accounts: Accounts, life: Life) -> pd.DataFrame:
 
 def _finding(accounts: Accounts, assets: dict[str, float], cost: float, lcoe: float, years: pd.DataFrame) -> str:
     currency = accounts.study.currency
-    built = [f"{assets[key]:,g} {words}" for key, words in _WORDS.items() if assets.get(key)] or ["nothing"]
-    listed = " and ".join(filter(None, [", ".join(built[:-1]), built[-1]]))
     text = (
-        f"Build {listed}, for a net present cost of {cost:,.0f} {currency} over {accounts.years} "
+        f"Build {plant(assets)}, for a net present cost of {cost:,.0f} {currency} over {accounts.years} "
         f"year{'s' * (accounts.years > 1)}, or {lcoe:,.3f} {currency} a kWh served."
     )
     share = (

@@ -1,7 +1,5 @@
 """The first year, hour by hour and as representative days."""
 
-import datetime as dt
-from calendar import isleap
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +11,6 @@ from wattbazaar.scenarios.demand import expected_wh
 from wattbazaar.scenarios.errors import InputError
 from wattbazaar.scenarios.readers import read_energy
 from wattbazaar.scenarios.studies.multiyear import MultiyearStudy, PVChoice, WindChoice
-from wattbazaar.scenarios.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -29,13 +26,9 @@ class Days:
     """How many real days each stands for."""
 
 
-def first_year(study: MultiyearStudy) -> Timeline:
-    return Timeline(dt.date(study.year, 1, 1), 365 + isleap(study.year), 60, study.timezone)
-
-
 def output_per_kw(study: MultiyearStudy, source: PVChoice | WindChoice | None, label: str) -> Floats:
     """Hourly output of a new, rated kW."""
-    timeline = first_year(study)
+    timeline = study.timeline()
     if source is None:
         return np.zeros(timeline.slots)
     if source.output is None:
@@ -57,7 +50,7 @@ def lighting_day_kw(study: MultiyearStudy) -> Floats:
 
 
 def representative_days(study: MultiyearStudy, label: str) -> Days:
-    timeline, count = first_year(study), study.economics.representative_days
+    timeline, count = study.timeline(), study.economics.representative_days
     hour = (timeline.month - 1) * count // 12 * 24 + timeline.slot_of_day
     demand = np.zeros(timeline.slots)
     for user in study.users:

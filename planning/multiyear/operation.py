@@ -120,7 +120,7 @@ class Operation:
 
     def _supply(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:
         """Balance, shedding, renewable output and reserve (eq. 20-24, 36-37)."""
-        days, rules = self.accounts.days, self.accounts.study.reliability
+        days, rules = self.accounts.days, self.accounts.study.limits
         demand_kw = given.growth * days.demand_kw
         battery_kw = self.efficiency @ hourly.discharge_kw - (1 / self.efficiency) @ hourly.charge_kw
         supply_kw = battery_kw + hourly.renewable_kw + hourly.diesel_kw + misses.power_kw
@@ -133,7 +133,7 @@ class Operation:
         return [
             supply_kw + hourly.unserved_kw == demand_kw + given.coverage * days.lighting_kw,
             hourly.unserved_kw <= demand_kw,
-            cp.sum(hourly.unserved_kw) <= rules.max_shortage * cp.sum(demand_kw) + misses.shortage_kwh,
+            cp.sum(hourly.unserved_kw) <= rules.max_unserved_share * cp.sum(demand_kw) + misses.shortage_kwh,
             hourly.renewable_kw <= given.aged_pv_kw * days.pv_per_kw + given.aged_wind_kw * days.wind_per_kw,
             needed_kw <= spare_kw + misses.reserve_kw,
         ]

@@ -3,25 +3,21 @@
 from typing import Any
 
 from wattbazaar.planning.multiyear.accounts import SIZES, Accounts
-from wattbazaar.planning.multiyear.days import first_year, lighting_day_kw
+from wattbazaar.planning.multiyear.days import lighting_day_kw
 from wattbazaar.planning.multiyear.life import Life, powers_kw
 from wattbazaar.scenarios.equipment import Engine, Panels, Turbine
 from wattbazaar.scenarios.sections import Section
 from wattbazaar.scenarios.studies.multiyear import Renewable
-from wattbazaar.scenarios.writing import as_data
+from wattbazaar.scenarios.writing import as_data, keys_for
 
 _PRICE_MARGIN = 3.0
 """Assumed: users pay up to this many times the plant's dearest cost of a kWh, since the plan means to serve them."""
 
 
-def _keys(table: Section, model: type[Section]) -> dict[str, Any]:
-    return table.model_dump(include=set(model.model_fields), exclude_none=True)
-
-
 def _renewable(source: Renewable, model: type[Section], aged_kw: float) -> dict[str, Any]:
     if source.output is not None:
         return as_data(source.output, defaults=False) | {"scale": round(aged_kw, 6)}
-    return _keys(source, model) | {"kw": round(aged_kw, 6)}
+    return keys_for(source, model) | {"kw": round(aged_kw, 6)}
 
 
 def _battery(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
@@ -50,7 +46,7 @@ def _plant(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
     if given.battery_kwh:
         plant["battery"] = _battery(accounts, life, year)
     if (engine := study.diesel) and given.generators:
-        plant["diesel"] = _keys(engine, Engine) | {
+        plant["diesel"] = keys_for(engine, Engine) | {
             "kw": given.generators * engine.unit_kw,
             "units": round(given.generators),
             "upkeep_per_kw_hour": engine.upkeep_per_kw_hour + engine.capital / engine.life_hours,
@@ -101,7 +97,7 @@ def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[
         households.append({"name": _unused("street lights", names), "load": lamps, "essential_share": 1.0} | price)
     fixed_cost = max(round(planned(accounts, life, year)["capital_per_day"], 6), 0.0)
     operator = {"name": _unused("microgrid", names), "tariff": round(lcoe, 6), "fixed_cost_per_day": fixed_cost}
-    timeline = first_year(study)
+    timeline = study.timeline()
     return (
         study.model_dump(include={"name", "currency", "seed"})
         | {

@@ -17,7 +17,7 @@ def shortfall(operation: Operation, wear: Wear) -> str:
     largest[LAMPS] = low[LAMPS]
     cost = np.zeros(operation.width)
     cost[misses.power_kw], cost[misses.reserve_kw], cost[misses.shortage_kwh] = 100.0, 10.0, 1.0
-    program, allowed = operation.program(cost), accounts.study.reliability.max_shortage
+    program, allowed = operation.program(cost), accounts.study.limits.max_unserved_share
     maps = givens(accounts, wear.capacity)
     least_given = maps @ np.append(low, 1.0)
     for year, given in enumerate(maps @ np.append(largest, 1.0)):
@@ -30,17 +30,17 @@ def shortfall(operation: Operation, wear: Wear) -> str:
         if hours := _hours(program.values[misses.power_kw]):
             return f"{start} cannot power the street lights at {hours}; {_CURE}, or lower lighting.coverage"
         if hours := _hours(program.values[misses.reserve_kw]):
-            return f"{start} cannot hold the reserve at {hours}; {_CURE}, or lower the reserves in [reliability]"
+            return f"{start} cannot hold the reserve at {hours}; {_CURE}, or lower the reserves in [limits]"
         if program.values[misses.shortage_kwh].sum() > 1e-6:
             unserved = program.values[operation.hourly.unserved_kw]
             share = unserved.sum() / accounts.wanted_kwh(0)[year]
             return (
                 f"{start} leaves {share:.1%} of demand unserved, most at {_hours(unserved)}, but "
-                f"reliability.max_shortage is {allowed:g}; raise it, or {_CURE}"
+                f"limits.max_unserved_share is {allowed:g}; raise it, or {_CURE}"
             )
     return (
         "no way was found to run any plant with whole generators above diesel.min_load and the battery within its "
-        f"power steps; choose a smaller diesel.unit_kw, raise reliability.max_shortage, or {_CURE}"
+        f"power steps; choose a smaller diesel.unit_kw, raise limits.max_unserved_share, or {_CURE}"
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.scenarios.studies.multiyear import BatteryChoice
 
-NO_BATTERY = BatteryChoice(capital=0, life_years=200, kwh=0)
+NO_BATTERY = BatteryChoice(capital_per_kwh=0, life_years=200, kwh=0)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from wattbazaar.assets import finance
 from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.sections import Heading, KeyedError, Positive, Section, Share, Timezone
+from wattbazaar.scenarios.sections import Heading, KeyedError, NonNegative, Positive, Section, Share, Timezone
 
 if TYPE_CHECKING:
     from wattbazaar.scenarios.timeline import Timeline
@@ -64,6 +64,40 @@ class Economics(Discounting):
     def annuity(self) -> float:
         """Today's worth of one unit a year throughout the project."""
         return finance.annuity_factor(self.real_rate, self.years)
+
+
+class Priced(Section):
+    """A technology whose keys give its costs for each `unit` of its size."""
+
+    unit: ClassVar[str] = "kw"
+
+    @property
+    def capital(self) -> float:
+        return float(getattr(self, f"capital_per_{self.unit}"))
+
+    @property
+    def upkeep_per_year(self) -> float:
+        return float(getattr(self, f"upkeep_per_{self.unit}_year"))
+
+
+class PerKw(Priced):
+    """The costs of a technology whose size is a power."""
+
+    capital_per_kw: NonNegative
+    """First cost, installed."""
+    upkeep_per_kw_year: NonNegative = 0.0
+    """Operation and maintenance."""
+
+
+class PerKwh(Priced):
+    """The costs of a store."""
+
+    unit: ClassVar[str] = "kwh"
+
+    capital_per_kwh: NonNegative
+    """First cost, installed."""
+    upkeep_per_kwh_year: NonNegative = 0.0
+    """Operation and maintenance."""
 
 
 class Study(Heading):

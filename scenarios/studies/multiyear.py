@@ -16,12 +16,11 @@ from wattbazaar.scenarios.sections import (
     OneOrMany,
     Section,
     Share,
-    Timezone,
     Windows,
     unique_names,
 )
 from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.base import Study
+from wattbazaar.scenarios.studies.base import Discounting, PerKw, PerKwh, Priced, YearStudy
 from wattbazaar.scenarios.studies.pareto import Search
 
 Objective = Literal["cost", "emissions", "land", "jobs", "lighting"]
@@ -29,13 +28,14 @@ Count = Annotated[int, Field(ge=0, le=1000)]
 UnitSize = Annotated[float, Field(ge=0.01, le=1e5)]
 
 
-class Technology(Section):
-    """What a technology costs, emits, covers and employs, for each kW (each kWh, for the battery)."""
+class Technology(Priced):
+    """What a technology costs, emits, covers and employs, for each kW (each kWh, for the battery).
+
+    A replacement costs as much as the first.
+    """
 
     size_key: ClassVar[str] = "kw"
 
-    capital: NonNegative
-    """First cost of a kW or kWh, installed. A replacement costs the same."""
     co2_kg: NonNegative = 0.0
     """Life-cycle emissions of a kW or kWh, fuel apart."""
     land_m2: NonNegative = 0.0
@@ -62,13 +62,11 @@ class Technology(Section):
 class Lasting(Technology):
     """A technology that is kept up and replaced by the calendar."""
 
-    upkeep_per_year: NonNegative = 0.0
-    """Operation and maintenance of a kW or kWh."""
     life_years: Annotated[float, Field(ge=1, le=200)]
     """How long it lasts at most."""
 
 
-class Renewable(Lasting):
+class Renewable(PerKw, Lasting):
     """PV or wind."""
 
     ageing_per_year: Annotated[float, Field(ge=0, le=0.2)] = 0.0
@@ -111,6 +109,8 @@ class DieselChoice(Technology, Engine):
 
     size_key: ClassVar[str] = "units"
 
+    capital_per_kw: NonNegative
+    """First cost, installed."""
     unit_kw: UnitSize
     """Rated power of one generator."""
     units: Count | None = None
@@ -134,7 +134,7 @@ class PowerStep(Section):
     """Cycles at this power, to `depth_of_discharge`, that wear the battery out."""
 
 
-class BatteryChoice(Lasting):
+class BatteryChoice(PerKwh, Lasting):
     """A battery that may be built."""
 
     size_key: ClassVar[str] = "kwh"
@@ -163,7 +163,7 @@ class BatteryChoice(Lasting):
         return self
 
 
-class ConverterChoice(Lasting):
+class ConverterChoice(PerKw, Lasting):
     """The battery's converter, rated on its AC side."""
 
     kw: Size | None = None
@@ -196,15 +196,11 @@ class Lighting(Section):
     """Fixes the share that is put up. By default it is searched if lighting is an objective, and otherwise 1."""
 
 
-class Project(Section):
+class Project(Discounting):
     """The years that are planned, and how their costs are added."""
 
     years: Annotated[int, Field(ge=1, le=50)] = 10
     """The life of the project."""
-    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.08
-    """Nominal: it includes inflation."""
-    inflation: Annotated[float, Field(ge=-0.2, le=1)] = 0.0
-    """Yearly rise of all prices."""
     demand_growth: Annotated[float, Field(ge=-0.5, le=1)] = 0.0
     """Yearly and compound, from the second year on."""
     representative_days: Literal[1, 2, 3, 4, 6, 12] = 12
@@ -213,10 +209,10 @@ class Project(Section):
     """The days that they stand for together."""
 
 
-class Reliability(Section):
+class Limits(Section):
     """What may be shed, and the reserve that running diesels and the battery must hold."""
 
-    max_shortage: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    max_unserved_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """Share of each year's demand that may go unserved."""
     load_reserve: Share = 0.1
     """Reserve as a share of each hour's demand."""
@@ -235,7 +231,7 @@ class Accuracy(Section):
     """Share of the battery's capacity by which the wear assumed may differ from the wear that results."""
 
 
-class MultiyearStudy(Study):
+class MultiyearStudy(YearStudy):
     """The trade-offs in building an off-grid microgrid, with demand growth and ageing."""
 
     technologies: ClassVar[tuple[str, ...]] = ("pv", "wind", "diesel", "battery", "converter")
@@ -243,10 +239,6 @@ class MultiyearStudy(Study):
     objectives: Annotated[list[Objective], Field(min_length=1), OneOrMany] | None = None
     """What is traded off, beginning with "cost". By default all five, or four without [lighting]. With "cost" alone
     there is one design and no front."""
-    year: Annotated[int, Field(ge=1901, le=2150)] = 2025
-    """The calendar year of the data, which is the project's first."""
-    timezone: Timezone = "UTC"
-    """The local clock, by its IANA name."""
     site: Site | None = None
     """Needed for PV and wind that have no recorded output."""
     users: Annotated[list[Customer], Field(min_length=1)]
@@ -265,7 +257,7 @@ class MultiyearStudy(Study):
     """Leave out where the battery's price includes it."""
     economics: Project = Field(default_factory=Project)
     """The years that are planned, and how their costs are added."""
-    reliability: Reliability = Field(default_factory=Reliability)
+    limits: Limits = Field(default_factory=Limits)
     """What may be shed, and the reserve."""
     pareto: Search = Field(default_factory=Search)
     """How finely the front is searched. Its `worst` values limit objectives that are not traded off, too."""
@@ -280,6 +272,8 @@ class MultiyearStudy(Study):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         unique_names("users", (user.name for user in self.users))
+        if self.year + self.economics.years > 2200:
+            raise KeyedError("year", f"is {self.year}; the project must end before 2200")
         if self.goals[0] != "cost" or len(set(self.goals)) < len(self.goals):
             raise KeyedError("objectives", 'must begin with "cost" and name each objective once')
         if "lighting" in self.goals and self.lighting is None:
@@ -294,9 +288,6 @@ class MultiyearStudy(Study):
         for key, source in (("pv", self.pv), ("wind", self.wind)):
             if source and source.output is None and self.site is None:
                 raise KeyedError(key, "needs the weather of a [site], or a recorded `output`")
-        for technology in self.policy.capital_subsidy:
-            if getattr(self, technology, True) is None:
-                raise KeyedError(f"policy.capital_subsidy.{technology}", f"has no [{technology}] to pay for")
         return self
 
 

@@ -1,19 +1,17 @@
 """The components that a hybrid study may build."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.equipment import Cells, Engine, Panels, Size, Turbine
 from wattbazaar.scenarios.sections import Efficiency, KeyedError, NonNegative, Positive, Section, Share
 from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.base import Life
+from wattbazaar.scenarios.studies.base import Life, PerKw, PerKwh, Priced
 
 
-class Component(Section):
+class Component(Priced):
     """What a component costs for each unit of its size: a kW, or a kWh of battery."""
-
-    unit: ClassVar[str] = "kw"
 
     life_years: Life
     """How long it lasts at most."""
@@ -22,17 +20,9 @@ class Component(Section):
     unit is instead worth the unused share of its life, at the replacement cost."""
 
     @property
-    def capital(self) -> float:
-        return float(getattr(self, f"capital_per_{self.unit}"))
-
-    @property
     def replacement(self) -> float:
         price = getattr(self, f"replacement_per_{self.unit}")
         return self.capital if price is None else float(price)
-
-    @property
-    def upkeep_per_year(self) -> float:
-        return float(getattr(self, f"upkeep_per_{self.unit}_year"))
 
     @property
     def limits(self) -> tuple[float | None, float | None, float | None]:
@@ -54,15 +44,11 @@ class Component(Section):
         return self
 
 
-class RatedComponent(Component):
+class RatedComponent(PerKw, Component):
     """A component whose size is a power."""
 
-    capital_per_kw: NonNegative
-    """First cost, installed."""
     replacement_per_kw: NonNegative | None = None
     """Cost of replacing it, in today's money; by default the first cost."""
-    upkeep_per_kw_year: NonNegative = 0.0
-    """Operation and maintenance."""
     kw: Size | None = None
     """Fixes the size; by default it is searched for."""
     max_kw: Size | None = None
@@ -105,17 +91,11 @@ def _refuse_model_keys(option: PVOption | WindOption, model: type[Section]) -> N
         raise KeyedError(keys[0], "applies only to output made from weather; a recorded `output` is used as it is")
 
 
-class BatteryOption(Component, Cells):
+class BatteryOption(PerKwh, Component, Cells):
     """A battery that may be built, on the DC bus."""
 
-    unit: ClassVar[str] = "kwh"
-
-    capital_per_kwh: NonNegative
-    """First cost, installed."""
     replacement_per_kwh: NonNegative | None = None
     """Cost of replacing it, in today's money; by default the first cost."""
-    upkeep_per_kwh_year: NonNegative = 0.0
-    """Operation and maintenance."""
     kwh: Size | None = None
     """Fixes the size; by default it is searched for."""
     max_kwh: Size | None = None

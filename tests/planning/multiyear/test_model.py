@@ -35,7 +35,7 @@ def check_integer_model(study, days, design):
         demand = days.demand_kw * (1 + study.economics.demand_growth) ** (year - 1)
         supply = h["pv_kw"] + h["wind_kw"] + h["diesel_kw"] + h["discharge_kw"] - h["charge_kw"] + h["unserved_kw"]
         assert supply == pytest.approx(demand + size["lamps"] / 100 * days.lighting_kw, abs=1e-4)
-        assert h["unserved_kw"].sum() <= study.reliability.max_shortage * demand.sum() + 1e-3
+        assert h["unserved_kw"].sum() <= study.limits.max_unserved_share * demand.sum() + 1e-3
         pv, wind = size.get("pv_kw", 0) * days.pv_per_kw, size.get("wind_kw", 0) * days.wind_per_kw
         units, left = h["generators_running"], years["battery_kwh"][year]
         moved = h["stored_kwh"] - np.roll(h["stored_kwh"], 1)
@@ -74,11 +74,11 @@ CASES = {
     "least cost": ({}, (INF,) * 4),
     "little land, all lit": ({}, (INF, 300, INF, -100)),
     "diesel run for jobs": ({}, (INF, INF, -6, INF)),
-    "no diesel": ({"diesel": None, "reliability.max_shortage": 0, "pv.max_kw": 500}, (INF,) * 4),
+    "no diesel": ({"diesel": None, "limits.max_unserved_share": 0, "pv.max_kw": 500}, (INF,) * 4),
     "no battery": ({"battery": None, "converter": None}, (INF,) * 4),
     "no converter": ({"converter": None, "wind": None}, (INF,) * 4),
     "replacements": ({"economics.years": 22, "economics.demand_growth": 0.01, "wind": None}, (INF,) * 4),
-    "old age": ({"battery.life_years": 2, "battery.capital": 100}, (INF,) * 4),
+    "old age": ({"battery.life_years": 2, "battery.capital_per_kwh": 100}, (INF,) * 4),
 }
 
 

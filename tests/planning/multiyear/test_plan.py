@@ -63,7 +63,7 @@ def test_a_point_is_exported_at_a_year_without_a_search(front, cli, tmp_path, mo
         (["--point", 0], "points 1 to"),
         (["--year", 2], "--point"),
         (["--point", 1, "--year", 2027], "numbered 1 to 3"),
-        (["--point", 1, "--set", "pv.capital=1"], "cannot change a finished search"),
+        (["--point", 1, "--set", "pv.capital_per_kw=1"], "cannot change a finished search"),
         (["--point", 1, "--workers", 2], "needs no search"),
         (["--point", 1, "--where", "cost>0"], "only --where"),
         (["--where", "lightning>1"], "did you mean 'lighting'"),
@@ -80,7 +80,7 @@ def test_an_export_never_replaces_its_front_nor_answers_another_study(front, cli
     assert "would replace" in cli("plan", front.folder, "--point", 1, "--out", front.folder, "--force").err
     assert "finished plan" in cli("plan", "soroti", "--point", 1).err
     edited = shutil.copytree(front.folder, tmp_path / "edited") / "study.toml"
-    edited.write_text(edited.read_text().replace("capital = 1100.0", "capital = 2000.0"))
+    edited.write_text(edited.read_text().replace("capital_per_kw = 1100.0", "capital_per_kw = 2000.0"))
     assert "plan it again" in cli("plan", edited.parent, "--point", 1).err
 
 
@@ -142,7 +142,7 @@ NO_STORE = {"battery": None, "converter": None}
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
-        ({"diesel.max_units": 1, "pv.max_kw": 20}, r"year 1 .* unserved, most at .*18:00.*max_shortage is 0.05"),
+        ({"diesel.max_units": 1, "pv.max_kw": 20}, r"year 1 .* unserved, most at .*18:00.*max_unserved_share is 0.05"),
         (NO_STORE | {"diesel": None}, r"cannot hold the reserve at .*18:00"),
         (NO_STORE | {"diesel": None, "lighting.coverage": 1}, "cannot power the street lights"),
         ({"pareto.worst.land": 1}, r"pareto\.worst"),
