@@ -30,8 +30,12 @@ _KINDS = {"household": "households", "prosumer": "prosumers", "operator": "opera
 Json = dict[str, Any]
 
 
+def _midnights(run: RunResult) -> pd.Series:
+    return run.community["time"].dt.tz_localize(None).dt.normalize()
+
+
 def dates(run: RunResult) -> list[str]:
-    return [str(date) for date in pd.unique(run.community["time"].dt.date)]
+    return [f"{midnight:%Y-%m-%d}" for midnight in _midnights(run).unique()]
 
 
 def _listed(values: Any, digits: int = 3) -> list[Any]:
@@ -43,7 +47,7 @@ class _Day:
 
     def __init__(self, run: RunResult, day: int) -> None:
         times = run.community["time"]
-        self.run, self.slots = run, np.flatnonzero(times.dt.date.astype(str) == dates(run)[day])
+        self.run, self.slots = run, np.flatnonzero(_midnights(run) == dates(run)[day])
         self.times = times.iloc[self.slots]
         self.kw = 60 / run.summary["step_minutes"] / 1000
         """Of 1 Wh in a slot."""
@@ -219,7 +223,7 @@ def sections(run: RunResult) -> list[Section]:
     }
     if any(sizes[key] > most for key, most in _REPORT_LIMITS.items()):
         return []
-    unserved = run.community.groupby(run.community["time"].dt.date)["unserved_wh"].sum().to_numpy()
+    unserved = run.community["unserved_wh"].groupby(_midnights(run)).sum().to_numpy()
     day = int(unserved[1:].argmax()) + 1 if len(unserved) > 1 else 0
     why = ", when most energy went unserved, leaving aside the first day" * bool(day and unserved[day])
     words = f"This is {dates(run)[day]}{why}. The web app plays any day, and shows each slot's supply and demand."

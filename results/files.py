@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from wattbazaar.scenarios.errors import InputError
 
@@ -42,11 +43,11 @@ def write_csv(table: pd.DataFrame, path: Path, **options: Any) -> None:
     _on_text(table, _guard).to_csv(path, index=False, lineterminator="\n", **options)
 
 
-def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
+def read_csv(path: Path, text: Iterable[str] = (), **options: Any) -> pd.DataFrame:
     """Read what `write_csv` wrote. The `text` columns stay text even where they look like numbers."""
     try:
         table = pd.read_csv(
-            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **_EXACT_FLOATS
+            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **_EXACT_FLOATS, **options
         )
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
@@ -55,9 +56,12 @@ def read_csv(path: Path, text: Iterable[str] = ()) -> pd.DataFrame:
 
 def read_parquet(path: Path, **options: Any) -> pd.DataFrame:
     try:
-        return pd.read_parquet(path, **options)
+        return pd.read_parquet(path, use_threads=False, **options)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    finally:
+        # Arrow would keep its buffers for each thread, where numpy cannot use them.
+        pa.default_memory_pool().release_unused()
 
 
 def _plain(value: Any) -> Any:

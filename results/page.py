@@ -84,27 +84,31 @@ def _describe(block: Block) -> dict[str, Any]:
     return {"kind": "cards", "cards": block}
 
 
-def render(template: str, **values: Any) -> str:
-    """Fill a template from `static/`, escaping the values."""
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_STATIC), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.get_template(template).render(**values)
+    return environment.get_template(name)
 
 
-def _render(template: str, sections: Sequence[Section], **values: Any) -> str:
-    described = [(section.title, [_describe(block) for block in section.blocks]) for section in sections]
-    return render(template, sections=described, **values)
+def render(template: str, **values: Any) -> str:
+    """Fill a template from `static/`, escaping the values."""
+    return _template(template).render(**values)
+
+
+def _described(sections: Sequence[Section]) -> list[tuple[str, list[dict[str, Any]]]]:
+    return [(section.title, [_describe(block) for block in section.blocks]) for section in sections]
 
 
 def fragment(*sections: Section) -> str:
     """Sections as HTML for a notebook or another page. Charts in it are drawn by `static/charts.js`."""
-    return _render("sections.html", sections)
+    return render("sections.html", sections=_described(sections))
 
 
 def write_page(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
     """Write a page that needs no network. Its first section leads with the finding."""
-    page = _render("page.html", sections, title=title, subtitle=subtitle, plotly=Markup(get_plotlyjs()))
+    values = {"sections": _described(sections), "title": title, "subtitle": subtitle, "plotly": Markup(get_plotlyjs())}
     partial = path.with_name(f".{path.name}.partial")
-    partial.write_text(page, encoding="utf-8")
+    with partial.open("w", encoding="utf-8") as file:
+        file.writelines(_template("page.html").generate(values))
     partial.replace(path)

@@ -119,7 +119,7 @@ def mix_over_time(run: RunResult) -> go.Figure:
 
 
 def _unserved_kwh(totals: Totals, by_day: bool) -> pd.DataFrame:
-    kwh = totals.community.set_index(local(totals.community["time"]))[["unserved_wh", "essential_unserved_wh"]] / 1000
+    kwh = totals.community[["unserved_wh", "essential_unserved_wh"]].set_index(local(totals.community["time"])) / 1000
     return kwh.resample("D").sum() if by_day else kwh.groupby(_hour(kwh.index)).sum()
 
 

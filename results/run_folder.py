@@ -98,11 +98,12 @@ class RunResult(Totals):
     @cached_property
     def prices(self) -> pd.DataFrame:
         """A row for each slot and zone; no price where none formed."""
-        table = read_csv(self.folder / "prices.csv", _TEXT)
+        table = read_csv(self.folder / "prices.csv", _TEXT, usecols=["zone", "price"])
         zones, rest = divmod(len(table), len(self.community))
         if rest or not zones:
             raise InputError(f"{self.folder / 'prices.csv'}: lacks a row for some slot; run the scenario again")
-        return table.assign(time=pd.DatetimeIndex(self.community["time"]).repeat(zones))
+        table.insert(0, "time", pd.DatetimeIndex(self.community["time"]).repeat(zones))
+        return table
 
     def __repr__(self) -> str:
         summary = self.summary
