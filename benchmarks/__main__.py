@@ -23,6 +23,7 @@ JOBS = {
     "first-run": "commands:first_run",
     "town": "scaling:many_participants",
     "decade": "scaling:many_years",
+    "sweep-run": "sweeps:one_run",
     "sweeps": "sweeps:measure",
     "settlement": "settlement:measure",
     "reading": "reading:measure",

@@ -12,6 +12,7 @@ from typing import Any
 
 from benchmarks.processes import wattbazaar
 from benchmarks.rows import Row, at_least, figure, require
+from wattbazaar import sweep
 
 
 def _sweep(out: Path, workers: int, seeds: int, days: int) -> tuple[float, float, list[Any]]:
@@ -25,6 +26,17 @@ def _sweep(out: Path, workers: int, seeds: int, days: int) -> tuple[float, float
     started = max(record["ended"] for record in sorted(records, key=lambda r: r["ended"] - r["seconds"])[:workers])
     rate = sum(end > started for end in ends) / max(ends[-1] - started, 1e-9)
     return seconds, rate, sorted((record["run"], record["figures"]["welfare"]) for record in records)
+
+
+def one_run(scratch: Path, quick: bool) -> Iterator[Row]:
+    """What each run costs a worker that has started, which sizes a cluster."""
+    sweep("quetta", days=2, workers=1, report=False)
+    for days, seeds in [(30, 4)] if quick else [(30, 4), (365, 2)]:
+        began = time.process_time()
+        sweep("quetta", days=days, seeds=seeds, overrides={"seed": days}, workers=1, report=False)
+        yield Row(
+            f"One run of {days} days of `quetta` in a sweep", f"{figure((time.process_time() - began) / seeds)} s"
+        )
 
 
 def measure(scratch: Path, quick: bool) -> Iterator[Row]:
