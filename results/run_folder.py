@@ -14,6 +14,10 @@ from wattbazaar.scenarios.errors import InputError
 _TEXT = ("participant", "kind", "group", "zone")
 
 
+def _damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is cut short or damaged; run the folder's scenario.toml again")
+
+
 class Totals:
     """The small tables, which a run has for itself and for its baseline."""
 
@@ -32,7 +36,15 @@ class Totals:
     @cached_property
     def participants(self) -> pd.DataFrame:
         """A row a participant: its totals over the run."""
-        return read_csv(self.folder / "participants.csv", _TEXT)
+        path = self.folder / "participants.csv"
+        table = read_csv(path, _TEXT)
+        if (
+            len(table) < (self._run or self).summary["participants"]
+            or "surplus" not in table
+            or table["surplus"].hasnans
+        ):
+            raise _damaged(path)
+        return table
 
     @cached_property
     def community(self) -> pd.DataFrame:

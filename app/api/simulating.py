@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,7 @@ def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
     step = timeline.times.freq
     return {
         "format": FORMAT,
+        "version": version("wattbazaar"),
         **scenario.model_dump(include={"name", "description", "currency", "seed"}),
         "mechanism": str(scenario.market.mechanism),
         "participants": len(model.roster) - (model.roster.grid_row is not None),

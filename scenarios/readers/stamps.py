@@ -99,8 +99,8 @@ def _month(text: str) -> int:
 
 def day_numbers(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Flags]:
     """Days since 1970, and whether each date exists."""
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, after = ((months + more).astype("datetime64[D]").astype(np.int64) for more in (0, 1))
+    months = (year - 1970) * 12 + month - 1
+    first, after = ((months + more).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for more in (0, 1))
     exists = (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first) & (year >= 1900) & (year <= 2250)
     return first + day - 1, exists
 

@@ -185,3 +185,16 @@ def test_a_temporary_folder_outlives_a_dropped_result_but_they_do_not_pile_up(si
     gc.collect()
     assert wattbazaar.RunResult(folders[-1]).summary["demand_kwh"] == 24
     assert sum(folder.exists() for folder in folders) <= 8
+
+
+@pytest.mark.parametrize(
+    "name", ["participants.csv", "baseline/participants.csv", "prices.csv", "community.parquet", "summary.json"]
+)
+@pytest.mark.parametrize("kept", [0, 0.6])
+def test_a_file_that_is_cut_short_is_named_when_the_report_is_written_again(cli, village, tmp_path, name, kept):
+    cli("run", village, "--out", "out", "--no-report")
+    path = tmp_path / "out" / name
+    path.write_bytes(path.read_bytes()[: int(path.stat().st_size * kept)])
+    done = cli("report", "out")
+    assert done.code == 2
+    assert name in done.err
