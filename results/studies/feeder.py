@@ -42,7 +42,7 @@ def _plant(plan: PlanResult) -> Section:
     plant = plan.table("plant")
     table = _titled(
         plant, name="Name", bus="Bus", existing_units="Existing units", new_units="New units", kw="kW", kwh="kWh",
-        cost_per_year=f"Cost of new units ({yearly})", kwh_per_year="Output (kWh/year)",
+        cost_per_year=f"Cost of new units ({yearly})", kwh_per_year="Output (kWh a year)",
     )  # fmt: skip
     cards = [Card(name, number(cost), yearly) for name, cost in parts.items()]
     return Section("Plant and cost", [cards, table] if len(plant) else [cards])
@@ -68,7 +68,7 @@ def _feeder(plan: PlanResult) -> Section:
     check = pd.DataFrame(
         {
             "Power flow": [_MODELS[flow["model"]], "AC power flow of the same dispatch"],
-            "Losses (kWh/year)": [flow["loss_kwh"], flow["ac_loss_kwh"]],
+            "Losses (kWh a year)": [flow["loss_kwh"], flow["ac_loss_kwh"]],
             "Lowest voltage (pu)": [flow["min_voltage_pu"], flow["ac_min_voltage_pu"]],
         }
     )
@@ -219,7 +219,7 @@ def _unseen(plan: PlanResult) -> Section:
     table = _titled(
         trials, method="Method", **sizes, expected_cost=f"Expected ({money}/year)",
         unseen_cost=f"Unseen ({money}/year)",
-        unseen_unserved_kwh="Unserved (kWh/year)", unseen_co2_kg="CO2 (kg/year)",
+        unseen_unserved_kwh="Unserved (kWh a year)", unseen_co2_kg="CO2 (kg/year)",
         unseen_worst_day_cost=f"Worst day ({money})",
     )  # fmt: skip
     return Section("On days that the design did not see", [words, chart, table])

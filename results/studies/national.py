@@ -44,7 +44,7 @@ def _cases(plan: PlanResult, cases: pd.DataFrame) -> Section:
     headings = {
         "case": "Case", "cost_before_reinforcement_million": f"Cost before reinforcement (million {money})",
         "cost_million": f"Cost (million {money})", "cost_per_mwh": f"Cost ({money}/MWh)", "co2_mt": "CO2 (Mt)",
-        "demand_twh": "Demand (TWh)", "unserved_twh": "Shortage (TWh)", "unserved_hours": "Hours short",
+        "demand_twh": "Demand (TWh)", "unserved_twh": "Unserved (TWh)", "unserved_hours": "Hours short",
         "surplus_twh": "Surplus (TWh)",
     }  # fmt: skip
     capacity = pd.DataFrame({"Plant (MW)": plants["plant"].unique()})
