@@ -38,11 +38,8 @@ class Totals:
         """A row a participant: its totals over the run."""
         path = self.folder / "participants.csv"
         table = read_csv(path, _TEXT)
-        if (
-            len(table) < (self._run or self).summary["participants"]
-            or "surplus" not in table
-            or table["surplus"].hasnans
-        ):
+        expected = (self._run or self).summary.get("participants", 1)
+        if len(table) < expected or "surplus" not in table or table["surplus"].hasnans:
             raise _damaged(path)
         return table
 

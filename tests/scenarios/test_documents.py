@@ -59,7 +59,8 @@ def test_quotes_inside_text_are_left_alone(document):
         ('name = "C:\\Users\\me"', "write a path with /"),
         ("seed = 1\nSeed = 2", "seed is spelled in two ways"),
         ("grid = { import_price = 1, Import_Price = 2 }", "import_price is given twice"),
-        ("seed = " + "[" * 2000, "nested too deeply"),
+        # Deeper than any recursion limit: py-evm raises it to 100,000 once imported.
+        ("seed = " + "[" * 200_000, "nested too deeply"),
     ],
     ids=range(6),
 )

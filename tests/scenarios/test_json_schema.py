@@ -15,8 +15,9 @@ def faults(text):
     return [error.message[:200] for error in validator.iter_errors(data)]
 
 
+@pytest.mark.slow
 def test_the_published_schema_is_current(cli):
-    cure = "run: wattbazaar new --schema > scenarios/scenario.schema.json"
+    cure = "run: make docs"
     current = json.loads(cli("new", "--schema").out) == json.loads(PUBLISHED.read_text(encoding="utf-8"))
     assert current, cure
 
