@@ -43,7 +43,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
 
     @property
     def zone(self) -> str:
-        return self.model.zones[self.model.state[self.row]["node"]]
+        return self.model.zones[int(self.model.state[self.row]["node"])]
 
     @property
     def stored_wh(self) -> int:
