@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-all lint docs bench clean
 
@@ -7,10 +8,10 @@ run: .venv/.run  ## Simulate a month of the Quetta village, settle it and write 
 	$(BIN)/wattbazaar run quetta
 
 test: .venv/.test  ## The tests that need only Python
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow and not tools"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow and not tools"
 
 test-all: .venv/.test  ## The rest: long searches, and what needs Node or Chromium (see .ci/run)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "slow or tools"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "slow or tools"
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
