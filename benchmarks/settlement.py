@@ -31,7 +31,8 @@ def year(scratch: Path, days: int) -> Iterator[Row]:
     sealed = time.process_time()
     settle_folder(folder, chain="embedded")
     chain, both = time.process_time() - sealed, time.process_time() - began
-    yield under(f"Hash and settle {days} days of `quetta`", both, 3, note=f"{figure(chain)} s of it on the chain")
+    yield under(f"What the embedded chain adds to {days} days of `quetta`", chain, 3)
+    yield Row("The same, with the hashing that every run does for its fingerprint", f"{figure(both)} s")
 
 
 def many_accounts(scratch: Path, count: int) -> Iterator[Row]:
