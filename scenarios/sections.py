@@ -3,6 +3,7 @@
 Schema modules import nothing heavier than pydantic, so that a mistake in a file is reported at once.
 """
 
+import datetime as dt
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -69,6 +70,12 @@ def unique_names(key: str, names: Iterable[str]) -> None:
         if name in seen:
             raise KeyedError(key, f"has two entries named '{name}'; names must differ")
         seen.add(name)
+
+
+def end_after_start(start: dt.datetime | None, end: dt.datetime | None) -> None:
+    """Refuse a span of local time that ends before it has begun. Either end may be open."""
+    if start and end and end.replace(tzinfo=None) <= start.replace(tzinfo=None):
+        raise KeyedError("end", f"is {end}; it must come after start, {start}")
 
 
 def _name(name: str) -> str:

@@ -87,10 +87,6 @@ class Timeline:
         """The slots of each billing period: a "day", a "week" counted from the start, or a calendar "month"."""
         return _runs({"day": self.day, "week": self.day // 7, "month": self.month}[length])
 
-    def slot_at(self, local: dt.date | dt.datetime) -> int:
-        """The first slot that begins at or after a local time; `slots` if none does."""
-        return int(np.searchsorted(self.edges[:-1], self.instant(local).timestamp()))
-
 
 def _runs(labels: Ints) -> list[slice]:
     bounds = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wattbazaar.agents.rules import Rule
+from wattbazaar.agents.state import micro
 from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.market.book import Book
 from wattbazaar.market.rounding import apportion
@@ -118,7 +119,7 @@ class Purse:
     """A lever's budget for the whole run."""
 
     def __init__(self, budget: float | None) -> None:
-        self.left = np.inf if budget is None else float(round(budget * 1e6))
+        self.left = np.inf if budget is None else float(micro(budget))
 
     def grant(self, claims: Ints) -> Ints:
         """Meet the claims or, where too little is left, share it among them."""

@@ -19,7 +19,7 @@ class Bound(Lever):
     def prepare(self) -> None:
         self._price = micro(self.spec.price)
 
-    def _beyond(self, price: Ints) -> Ints:
+    def _beyond(self, price: np.ndarray) -> np.ndarray:
         return np.asarray((self.sign * (price - self._price)).clip(min=0))
 
     def limits(self, book: Book) -> Book:
@@ -40,7 +40,7 @@ class Bound(Lever):
         self.post(amounts)
 
     def buying_price(self, price: Floats, slots: slice, rows: Ints) -> Floats:
-        return np.asarray(price - self.sign * (self.sign * (price - self._price)).clip(min=0))
+        return np.asarray(price - self.sign * self._beyond(price))
 
 
 class PriceFloor(Bound):
@@ -56,9 +56,9 @@ class PriceCap(Bound):
     def limits(self, book: Book) -> Book:
         """Those at the cap queue by bidding a millionth less for each place that they stand behind."""
         book = super().limits(book)
-        at_cap = book.is_buy & (book.price == self._price) & (book.role != GRID)
         if self.spec.rationing == "pro_rata":
             return book
+        at_cap = book.is_buy & (book.price == self._price) & (book.role != GRID)
         behind = (self.model.bidding.use != ESSENTIAL).astype(np.int64)
         if self.spec.rationing == "vulnerable_first":
             behind += 2 * self._place_in_line[book.owner]

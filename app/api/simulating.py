@@ -102,13 +102,14 @@ class _Job:
             if scenario.market.timing == "day_ahead":
                 sinks.append(positions := files.enter_context(PositionsLog(folder, *shape)))
             seconds = self.play(model, sinks, "Trading")
-        found = figures(*write_totals(tally, folder))
+        participants, community, bills = write_totals(tally, folder)
+        found = figures(participants, community, bills)
         found |= {"simulation_cpu_seconds": seconds, "baseline": None, "smith_alpha": alpha.value}
         if (check := feeder.check()) is not None:
             found["power_flow"] = asdict(check)
         if scenario.planned:
             whole = {"days": model.timeline.days} | found
-            found["plan"] = against_plan(scenario.planned.model_dump(), whole, tally.participants())
+            found["plan"] = against_plan(scenario.planned.model_dump(), whole, participants)
         if positions:
             found["day_ahead"] = positions.figures()
         return found

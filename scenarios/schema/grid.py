@@ -6,7 +6,16 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.equipment import Price, Size
-from wattbazaar.scenarios.sections import KeyedError, Month, Name, NonNegative, OneOrMany, Section, Share, Windows
+from wattbazaar.scenarios.sections import (
+    Month,
+    Name,
+    NonNegative,
+    OneOrMany,
+    Section,
+    Share,
+    Windows,
+    end_after_start,
+)
 from wattbazaar.scenarios.sources import Series
 
 
@@ -43,8 +52,7 @@ class Outage(Section):
     def _ordered(self) -> Self:
         if not self.given("start", "end", "hours"):
             raise ValueError("needs start, end or hours")
-        if self.start and self.end and self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None):
-            raise KeyedError("end", f"is {self.end}; it must come after start, {self.start}")
+        end_after_start(self.start, self.end)
         return self
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from wattbazaar.scenarios.schema.policy import Names, Targeted
-from wattbazaar.scenarios.sections import KeyedError, Name
+from wattbazaar.scenarios.sections import KeyedError, Name, end_after_start
 
 _WHO = tuple(Targeted.model_fields)
 # For each kind: the keys of which it needs one, and the further keys that it takes.
@@ -49,6 +49,5 @@ class Shock(Targeted):
         for key in self.given(*_WHO, "factor", "per_year", "units", "lines", "roads"):
             if key not in needed + further:
                 raise KeyedError(key, f"has no effect on a shock of kind {self.kind}")
-        if self.start and self.end and self.end.replace(tzinfo=None) <= self.start.replace(tzinfo=None):
-            raise KeyedError("end", f"is {self.end}; it must come after start, {self.start}")
+        end_after_start(self.start, self.end)
         return self
