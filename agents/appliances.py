@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.scheduling import Job
-from wattbazaar.scenarios.flexible import FlexibleAppliance
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
 
 
 def whole_wh(plan_wh: Floats) -> Ints:

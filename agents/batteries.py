@@ -6,13 +6,13 @@ import numpy as np
 
 from wattbazaar.agents.curves import Curves, island_totals
 from wattbazaar.agents.storage_value import LEARNING_RATE, NEED, learn_worth, mean_needs
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.market.book import PEER, UTILITY
 from wattbazaar.market.flows import DayRecord
-from wattbazaar.scenarios.roster import Group
+from wattbazaar.scenarios.building.roster import Group
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 class Batteries:

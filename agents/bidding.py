@@ -9,11 +9,11 @@ from wattbazaar.agents import ladders
 from wattbazaar.agents.own_minds import OwnMinds
 from wattbazaar.agents.participants import Order, Participant
 from wattbazaar.agents.strategies.desk import Desk, chosen_strategies
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.core.arrays import Ints
 from wattbazaar.market.book import GRID, UTILITY, Book, Clearing, Slot
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 class Bidding:

@@ -8,7 +8,7 @@ from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.storage_value import LEARNING_RATE
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 # Assumed: a margin for days that cost more than the mean.
 _CAUTION = 1.25

@@ -9,10 +9,10 @@ import numpy as np
 
 from wattbazaar.agents.ladders import CHARGE, COMFORT, DISCHARGE, ESSENTIAL, PRICE_RATIO
 from wattbazaar.agents.state import Rows
-from wattbazaar.assets.arrays import Flags, Floats, Ints
-from wattbazaar.assets.compiling import compiled, inlined
+from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.kernels import compiled, inlined
 from wattbazaar.market.book import GRID
-from wattbazaar.market.rounding import blank
+from wattbazaar.market.clearing.rounding import blank
 
 FIRM, STORAGE = 0, 1
 """The two layers of the record: loads, generators and the grid; and stationary batteries. Trucks are in neither."""

@@ -17,10 +17,11 @@ from wattbazaar.agents.ladders import (
 )
 from wattbazaar.agents.state import Rows
 from wattbazaar.assets import battery
-from wattbazaar.assets.arrays import Flags, Ints
-from wattbazaar.assets.compiling import compiled, inlined
-from wattbazaar.market.book import GRID, MICRO
-from wattbazaar.market.rounding import blank
+from wattbazaar.core.arrays import Flags, Ints
+from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import GRID
+from wattbazaar.market.clearing.rounding import blank
 
 _next_stored = inlined(battery.next_stored)
 

@@ -9,16 +9,16 @@ from wattbazaar.agents import routing
 from wattbazaar.agents.curves import island_totals
 from wattbazaar.agents.ladders import PRICE_RATIO
 from wattbazaar.agents.storage_value import LEARNING_RATE, LEVELS_OF_CHARGE
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.market.book import MICRO
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.units import MICRO
 from wattbazaar.market.flows import ON_THE_ROAD
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.roads import journeys
-from wattbazaar.scenarios.roster import Group
+from wattbazaar.scenarios.building.roads import journeys
+from wattbazaar.scenarios.building.roster import Group
 from wattbazaar.scenarios.schema import participants
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 _SHARES = np.linspace(0.0, 1.0, LEVELS_OF_CHARGE)
 _COSTS_REMEMBERED = 0.9

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wattbazaar.agents.rules import Rule
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.assets.streams import Streams
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.streams import Streams
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 @dataclass

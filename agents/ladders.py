@@ -12,9 +12,10 @@ import numpy as np
 
 from wattbazaar.agents.state import Rows
 from wattbazaar.assets import battery, diesel
-from wattbazaar.assets.arrays import Flags, Floats, Ints
-from wattbazaar.assets.compiling import compiled, inlined
-from wattbazaar.market.book import GRID, MICRO
+from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import GRID
 
 GENERATE, CHARGE, DISCHARGE, DIESEL, COMFORT, ESSENTIAL, OTHER = range(7)
 USES = ("generation", "charge", "discharge", "diesel", "comfort", "essential", "other")

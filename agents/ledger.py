@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import ACCOUNTS, MICRO
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import ACCOUNTS
 from wattbazaar.market.flows import PeriodBills
-from wattbazaar.scenarios.errors import CheckError, InputError
 
 ENERGY = "energy"
 """The item for payments in the market. Only the model books it, from the flows."""

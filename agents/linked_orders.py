@@ -9,11 +9,11 @@ from scipy import sparse
 from wattbazaar.agents.forecasts import Forecast
 from wattbazaar.agents.ladders import diesel_price
 from wattbazaar.agents.state import Rows
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.scheduling import Job
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.market.book import GRID
-from wattbazaar.market.day_ahead import ShiftableOrders, StorageOrders
-from wattbazaar.market.program import Levels, merge
+from wattbazaar.market.clearing.day_ahead import ShiftableOrders, StorageOrders
+from wattbazaar.market.clearing.program import Levels, merge
 
 
 def generator_offers(plants: Rows) -> Ints:

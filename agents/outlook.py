@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wattbazaar.agents.storage_value import LEARNING_RATE
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 AT_IMPORT, AT_EXPORT, OTHER_PRICE, SHORT = range(4)
 """A belief's terms: how often the price was the import tariff, and the export tariff; what it was otherwise, times how

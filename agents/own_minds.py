@@ -8,12 +8,13 @@ import numpy as np
 
 from wattbazaar.agents.participants import Order, Participant
 from wattbazaar.agents.strategies.traders import HIGHEST_PRICE
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import MICRO, Book
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 _SIDES = {"buy": True, "sell": False}
 _SIDE_NAMES = np.array(["sell", "buy"], dtype=object)

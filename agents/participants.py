@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import mesa
 
-from wattbazaar.market.book import MICRO
+from wattbazaar.core.units import MICRO
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 class Order(NamedTuple):

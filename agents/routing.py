@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.agents.ladders import interpolate
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.assets.compiling import compiled
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.kernels import compiled
 
 HOME = 0
 """A truck's first stop is its charging place."""

@@ -8,11 +8,11 @@ from wattbazaar.agents.budgets import Budgeting
 from wattbazaar.agents.forecasts import Forecasts
 from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.shifting import Shifting
-from wattbazaar.agents.shocks import Shocks
 from wattbazaar.agents.strategies.look_ahead import LookAhead, looking_ahead
+from wattbazaar.simulation.shocks import Shocks
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 def rules_for(model: "MarketModel") -> list[Rule]:
@@ -34,7 +34,7 @@ def _planning(model: "MarketModel") -> list[Rule]:
     shifting = Shifting(model, forecasts) if flexible else None
     rules: list[Rule] = [forecasts, shifting] if shifting else [forecasts]
     if day_ahead:
-        from wattbazaar.agents.day_ahead import DayAhead
+        from wattbazaar.simulation.day_ahead import DayAhead
 
         rules.append(DayAhead(model, forecasts, shifting))
     if looking_ahead(model):

@@ -10,13 +10,13 @@ from wattbazaar.agents.forecasts import Forecasts
 from wattbazaar.agents.outlook import Outlook, expected_prices
 from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.state import Rows
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.scheduling import Job, cheapest_wh
-from wattbazaar.assets.streams import Streams
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.streams import Streams
 from wattbazaar.scenarios.schema.participants import Household
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 # Assumed: habit is worth this share of the day's range of prices, so that homes spread over hours that cost the same.
 _HABIT = 0.01

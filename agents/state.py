@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wattbazaar.assets import battery, diesel
-from wattbazaar.market.book import GRID, MICRO, PEER, UTILITY
-from wattbazaar.scenarios.equipment import Battery, Diesel
-from wattbazaar.scenarios.grid_supply import GridSupply
-from wattbazaar.scenarios.roster import Roster
+from wattbazaar.core.units import MICRO, micro
+from wattbazaar.market.book import GRID, PEER, UTILITY
+from wattbazaar.scenarios.building.grid_supply import GridSupply
+from wattbazaar.scenarios.building.roster import Roster
+from wattbazaar.scenarios.schema.equipment import Battery, Diesel
 from wattbazaar.scenarios.schema.participants import Household, Operator
 from wattbazaar.scenarios.schema.scenario import Scenario
 
@@ -73,10 +74,6 @@ PLANT = np.dtype(
 # at 1 USD is near the cost of diesel power.
 _ESSENTIAL_OVER_COMFORT = 2
 _TARIFF_SHARE = 0.3
-
-
-def micro(amount: float) -> int:
-    return round(amount * MICRO)
 
 
 def _engine(operator: Operator) -> Diesel | None:

@@ -9,10 +9,10 @@ from wattbazaar.agents.curves import Curves, price_levels
 from wattbazaar.agents.fleet import Fleet
 from wattbazaar.agents.ladders import diesel_price
 from wattbazaar.agents.storage_value import LEVELS_OF_CHARGE
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 # On the first day nothing has been seen, and stored energy is taken to be worth this share of the cheapest other
 # supply: a battery then charges from any surplus, and discharges before anything is bought.

@@ -12,9 +12,9 @@ import numpy as np
 
 from wattbazaar.agents.curves import level_of
 from wattbazaar.agents.state import Rows
-from wattbazaar.assets.arrays import Flags, Floats, Ints
-from wattbazaar.assets.compiling import compiled, inlined
-from wattbazaar.market.rounding import blank
+from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.market.clearing.rounding import blank
 
 LEVELS_OF_CHARGE = 33
 LEARNING_RATE = 0.25

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 
 def per_unit(ohm: Any, kv: float, phases: int = 3) -> Any:

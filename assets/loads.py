@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Flags, Floats, Ints
+from wattbazaar.core.arrays import Flags, Floats, Ints
 
 MINUTES_A_DAY = 1440
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.weather import Weather
+from wattbazaar.core.arrays import Floats
 
 
 def sun_position(weather: Weather, latitude: float, longitude: float, altitude_m: float = 0.0) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Flags, Floats, Ints
 from wattbazaar.assets.loads import MINUTES_A_DAY, window_minutes
+from wattbazaar.core.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.assets.streams import generator
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.streams import generator
 
 # All assumed, as typical of mid-latitude records: the share of clear-sky light on the darkest day, and the
 # correlation of cloud from day to day, of cloud from hour to hour, and of wind from hour to hour.

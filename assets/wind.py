@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 
 def speed_at_hub(speed_m_s: Floats, hub_m: float, measured_m: float = 10.0, shear: float = 1 / 7) -> Floats:

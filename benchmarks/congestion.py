@@ -8,10 +8,10 @@ import numpy as np
 
 from benchmarks.rows import Row, at_least, figure, require
 from wattbazaar.market.book import GRID, Book, Clearing
-from wattbazaar.market.feeder import Feeder
+from wattbazaar.market.clearing.program import solve_afresh
 from wattbazaar.market.mechanisms.uniform import Uniform
-from wattbazaar.market.network import Network
-from wattbazaar.market.program import solve_afresh
+from wattbazaar.market.network.feeder import Feeder
+from wattbazaar.market.network.topology import Network
 
 PARTICIPANTS = 250
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 from benchmarks.rows import Row, require, under
-from wattbazaar.scenarios.readers import read_energy
-from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.readers import read_energy
+from wattbazaar.readers.sources import Series
 
 _YEAR = Timeline(dt.date(2023, 1, 1), 365, 30)
 

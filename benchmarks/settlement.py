@@ -8,12 +8,12 @@ from typing import Any
 
 import wattbazaar
 from benchmarks.rows import Row, at_least, figure, require, under
-from wattbazaar.api.settle import seal, settle_folder
 from wattbazaar.contracts.calls import Job, Period
 from wattbazaar.contracts.chain import EmbeddedChain
 from wattbazaar.contracts.journal import Journal
 from wattbazaar.contracts.keys import TEST_KEY
 from wattbazaar.contracts.settler import Settler
+from wattbazaar.settlement.session import seal, settle_folder
 
 SETTING_UP = ("deploy", "register")
 

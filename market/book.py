@@ -7,10 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from wattbazaar.assets.arrays import Flags, Floats, Ints
-
-MICRO = 1_000_000
-"""Millionths in one unit of currency."""
+from wattbazaar.core.arrays import Flags, Floats, Ints
 
 PEER, GRID, UTILITY = 0, 1, 2
 """Who stands behind an order: an ordinary participant, the grid, or an operator, who has a tariff where there is no

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 
 FLOW_COLUMNS = (
     "demand_wh", "unserved_wh", "generation_wh", "curtailed_wh", "charge_wh", "discharge_wh", "stored_wh",

@@ -8,11 +8,11 @@ from wattbazaar.agents.policy import charges, fuel, generation, prices, sharing,
 from wattbazaar.agents.policy.lever import Lever, Meter
 from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.state import Rows
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.market.book import Book
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 LEVERS: dict[str, type[Lever]] = {
     "price_cap": prices.PriceCap,

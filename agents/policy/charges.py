@@ -3,12 +3,12 @@
 import numpy as np
 
 from wattbazaar.agents.policy.lever import Lever, Meter, repriced, worth
-from wattbazaar.agents.state import micro
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import MICRO, Book
-from wattbazaar.scenarios.errors import InputError, suggestion
-from wattbazaar.scenarios.grid_supply import prices_by_slot
-from wattbazaar.scenarios.networks import distances_km
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.core.units import MICRO, micro
+from wattbazaar.market.book import Book
+from wattbazaar.scenarios.building.grid_supply import prices_by_slot
+from wattbazaar.scenarios.building.networks import distances_km
 from wattbazaar.scenarios.schema import policy
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wattbazaar.agents.policy.lever import Lever
-from wattbazaar.market.book import MICRO
+from wattbazaar.core.units import MICRO
 
 
 class CarbonPrice(Lever):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from wattbazaar.agents.policy.lever import Lever, Meter, part, repriced, worth
-from wattbazaar.agents.state import micro
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.core.arrays import Ints
+from wattbazaar.core.units import micro
 from wattbazaar.market.book import Book
 
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wattbazaar.agents.rules import Rule
-from wattbazaar.agents.state import micro
-from wattbazaar.assets.arrays import Flags, Floats, Ints
+from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.errors import InputWarning
+from wattbazaar.core.units import micro
 from wattbazaar.market.book import Book
-from wattbazaar.market.rounding import apportion
-from wattbazaar.scenarios.errors import InputWarning
+from wattbazaar.market.clearing.rounding import apportion
+from wattbazaar.scenarios.building.targets import targets
 from wattbazaar.scenarios.schema import policy
-from wattbazaar.scenarios.targets import targets
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 @dataclass(slots=True)

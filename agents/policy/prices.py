@@ -6,8 +6,8 @@ import numpy as np
 
 from wattbazaar.agents.ladders import ESSENTIAL
 from wattbazaar.agents.policy.lever import Lever, Meter, repriced, worth
-from wattbazaar.agents.state import micro
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.units import micro
 from wattbazaar.market.book import GRID, Book
 
 

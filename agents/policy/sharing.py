@@ -3,11 +3,12 @@
 import numpy as np
 
 from wattbazaar.agents.policy.lever import Lever, Meter, repriced, worth
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import MICRO, Book
-from wattbazaar.market.rounding import apportion
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.targets import named
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book
+from wattbazaar.market.clearing.rounding import apportion
+from wattbazaar.scenarios.building.targets import named
 
 
 class CapitalSubsidy(Lever):

@@ -3,8 +3,8 @@
 import importlib
 
 from wattbazaar.agents.strategies.strategy import Strategy
-from wattbazaar.scenarios.errors import InputError, suggestion
-from wattbazaar.scenarios.plugins import load_plugin
+from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.scenarios.schema.plugins import load_plugin
 from wattbazaar.scenarios.schema.strategy import STRATEGIES, StrategyChoice
 
 

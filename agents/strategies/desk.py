@@ -8,13 +8,14 @@ import numpy as np
 from wattbazaar.agents.strategies import make_strategy
 from wattbazaar.agents.strategies.grid_behind import GridBehind, sure_price
 from wattbazaar.agents.strategies.traders import HIGHEST_PRICE, Terms, Traders
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import MICRO, Book, Clearing, Slot
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book, Clearing, Slot
 from wattbazaar.market.mechanisms.continuous import Continuous
 from wattbazaar.scenarios.schema.strategy import StrategyChoice
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 _NO_BOUND = int(HIGHEST_PRICE * MICRO)
 

@@ -4,12 +4,12 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Flags, Ints
+from wattbazaar.core.arrays import Flags, Ints
 from wattbazaar.market.book import GRID, Book, Clearing, Pairs, Slot
-from wattbazaar.market.mechanism import Mechanism
-from wattbazaar.market.merit import Orders, gather
-from wattbazaar.market.network import Network
-from wattbazaar.market.rounds import Rounds
+from wattbazaar.market.clearing.merit import Orders, gather
+from wattbazaar.market.clearing.rounds import Rounds
+from wattbazaar.market.mechanisms.mechanism import Mechanism
+from wattbazaar.market.network.topology import Network
 
 
 def sure_price(book: Book, network: Network, for_buyers: bool) -> tuple[Flags, int] | None:

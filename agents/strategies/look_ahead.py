@@ -10,12 +10,12 @@ from wattbazaar.agents.curves import Curves
 from wattbazaar.agents.forecasts import Forecasts, expected_grid
 from wattbazaar.agents.rules import Rule
 from wattbazaar.agents.shifting import Shifting
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.core.arrays import Ints
 from wattbazaar.market.flows import DayRecord
-from wattbazaar.scenarios.roster import Group
+from wattbazaar.scenarios.building.roster import Group
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.model import MarketModel
+    from wattbazaar.simulation.model import MarketModel
 
 
 def looking_ahead(model: "MarketModel") -> list[Group]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wattbazaar.agents.strategies.strategy import Orders, Strategy
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 
 class Markup(Strategy):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Strategy
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 # Assumed: a reward is the gain as a share of the most that was possible, and all margins together start with as much
 # propensity as one such reward.

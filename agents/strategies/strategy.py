@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wattbazaar.agents.ladders import USES
-from wattbazaar.assets.arrays import Flags, Floats, Ints
-from wattbazaar.assets.streams import Streams
+from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.streams import Streams
 
 
 @dataclass

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import MICRO, Book, Clearing, MarketError
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book, Clearing, MarketError
 
 HIGHEST_PRICE = 1e7
 """Per kWh, in the currency."""

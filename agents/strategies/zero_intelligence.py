@@ -1,7 +1,7 @@
 """Random traders (Gode and Sunder 1993)."""
 
 from wattbazaar.agents.strategies.strategy import Orders, Strategy
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 
 class ZeroIntelligence(Strategy):

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from wattbazaar.agents.ladders import USES
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
-from wattbazaar.assets.arrays import Flags, Floats
-from wattbazaar.assets.compiling import compiled, inlined
+from wattbazaar.core.arrays import Flags, Floats
+from wattbazaar.core.kernels import compiled, inlined
 
 _RELATIVE_STEP = 0.05
 _ABSOLUTE_STEP = 0.05 / 4

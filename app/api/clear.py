@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.market.book import GRID, MICRO, PEER, Book, Clearing, MarketError
-from wattbazaar.scenarios.documents import Document
-from wattbazaar.scenarios.errors import InputError, InputWarning
-from wattbazaar.scenarios.networks import find_mechanism, market_options
-from wattbazaar.scenarios.plugins import blaming_user_code
-from wattbazaar.scenarios.readers import Table, read_table
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError, InputWarning
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import GRID, PEER, Book, Clearing, MarketError
+from wattbazaar.readers import Table, read_table
+from wattbazaar.scenarios.building.networks import find_mechanism, market_options
+from wattbazaar.scenarios.loading.documents import Document
 from wattbazaar.scenarios.schema.market import Market
+from wattbazaar.scenarios.schema.plugins import blaming_user_code
 
 _COLUMNS = ("id", "side", "kwh", "price")
 _MOST_KWH, _MOST_PRICE = 1e9, 1e9

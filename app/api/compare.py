@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from wattbazaar.api.outputs import Folder, into
-from wattbazaar.results.staging import staged
-from wattbazaar.scenarios.errors import InputError, InputWarning
+from wattbazaar.core.errors import InputError, InputWarning
+from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.staging import staged
 
 if TYPE_CHECKING:
-    from wattbazaar.results.comparisons.folder import CompareResult
-    from wattbazaar.results.run_folder import RunResult
+    from wattbazaar.results.storage.comparison_folder import CompareResult
+    from wattbazaar.results.storage.run_folder import RunResult
 
 Run: TypeAlias = "Folder | RunResult"
 
@@ -28,9 +28,9 @@ def compare(
     Each run is a folder or a result, and is called after its folder; to name them, pass one mapping of names to runs.
     The comparison is written to `out`, which `force` may replace, or else to a temporary folder.
     """
-    from wattbazaar.results.comparisons.folder import CompareResult
-    from wattbazaar.results.comparisons.report import write_comparison_report
-    from wattbazaar.results.comparisons.tables import write_comparison
+    from wattbazaar.experiments.comparison import write_comparison
+    from wattbazaar.results.report.comparisons.report import write_comparison_report
+    from wattbazaar.results.storage.comparison_folder import CompareResult
 
     named = _named(runs)
     if out is not None and any(run.folder.resolve().is_relative_to(Path(out).resolve()) for run in named.values()):
@@ -73,7 +73,7 @@ def _named(given: Sequence["Run | Sequence[Run] | Mapping[str, Run]"]) -> "dict[
 
 
 def _open(run: Run) -> "RunResult":
-    from wattbazaar.results.run_folder import RunResult
+    from wattbazaar.results.storage.run_folder import RunResult
 
     if isinstance(run, RunResult):
         return run

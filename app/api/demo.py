@@ -8,17 +8,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from wattbazaar.agents.model import MarketModel
 from wattbazaar.api.run import run
-from wattbazaar.api.settlement import audit, record
 from wattbazaar.api.statement import statement
 from wattbazaar.api.verify import verify
 from wattbazaar.contracts import journal
 from wattbazaar.contracts.abi import Call
-from wattbazaar.market.book import MICRO, Book, Clearing
-from wattbazaar.results.money import as_text, from_text
-from wattbazaar.scenarios.errors import CheckError
-from wattbazaar.scenarios.loading import scenario_document
+from wattbazaar.core.errors import CheckError
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book, Clearing
+from wattbazaar.results.storage.money import as_text, from_text
+from wattbazaar.scenarios.loading.scenario import scenario_document
+from wattbazaar.settlement import audit, record
+from wattbazaar.simulation.model import MarketModel
 
 _BUYER, _SELLER = "house-c", "house-p"
 _DAYS = 2

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from wattbazaar.scenarios.documents import Document, Source
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.loading import load_scenario, scenario_document
+from wattbazaar.core.errors import InputError
+from wattbazaar.scenarios.loading.documents import Document, Source
+from wattbazaar.scenarios.loading.scenario import load_scenario, scenario_document
 
 if TYPE_CHECKING:
-    from wattbazaar.agents.environment import MarketEnv
+    from wattbazaar.simulation.environment import MarketEnv
 
 
 def parallel_env(
@@ -24,7 +24,7 @@ def parallel_env(
     """
     spec = load_scenario(scenario_document(scenario, overrides, days, None))
     try:
-        from wattbazaar.agents.environment import MarketEnv
+        from wattbazaar.simulation.environment import MarketEnv
     except ModuleNotFoundError as error:
         if error.name not in ("pettingzoo", "gymnasium"):
             raise

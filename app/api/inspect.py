@@ -4,18 +4,18 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wattbazaar.scenarios.documents import Document
-from wattbazaar.scenarios.sources import Series
+from wattbazaar.readers.sources import Series
+from wattbazaar.scenarios.loading.documents import Document
 
 if TYPE_CHECKING:
-    from wattbazaar.scenarios.readers.survey import Survey
+    from wattbazaar.readers.survey import Survey
 
 
 def survey_file(file: str | os.PathLike[str], keys: dict[str, Any]) -> "Survey":
     """Read a whole file by the keys that a scenario would give it."""
-    from wattbazaar.scenarios.readers.series import warn
-    from wattbazaar.scenarios.readers.sheets import blame, kind_of_file
-    from wattbazaar.scenarios.readers.survey import survey
+    from wattbazaar.readers.series import warn
+    from wattbazaar.readers.sheets import blame, kind_of_file
+    from wattbazaar.readers.survey import survey
 
     label = os.fspath(file)
     with blame(label):
@@ -52,8 +52,8 @@ def inspect(
     saved = {"date_order": date_order, "decimal": decimal, "sheet": sheet, "encoding": encoding}
     found = survey_file(file, keys | saved | {"step_minutes": step_minutes})
 
-    from wattbazaar.scenarios.readers.clocks import written
-    from wattbazaar.scenarios.readers.survey import scenario_lines
+    from wattbazaar.readers.clocks import written
+    from wattbazaar.readers.survey import scenario_lines
 
     record, dated = found.record, found.record.calendar == "dated"
     others = [channel.name for channel in record.channels if channel.name not in found.columns]

@@ -6,12 +6,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.scenarios import catalogue
-from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.errors import InputError, suggestion
-from wattbazaar.scenarios.studies import KINDS, schema_of
+from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.scenarios.loading import catalogue
+from wattbazaar.scenarios.loading.catalogue import shipped
+from wattbazaar.scenarios.schema.studies import KINDS, schema_of
 
-_STARTER = Path(catalogue.__file__).with_name("starters") / "scenario.toml"
+_STARTER = catalogue.STARTER
 _EXAMPLES = {
     "electrification": "loralai-3",
     "hybrid": "quetta-sizing",
@@ -103,7 +103,7 @@ def _from_example(example: Path) -> str:
 
 def _from_data(file: str, path: Path, keys: dict[str, Any]) -> str:
     from wattbazaar.api.inspect import survey_file
-    from wattbazaar.scenarios.readers.survey import scenario_lines
+    from wattbazaar.readers.survey import scenario_lines
 
     found = survey_file(file, keys)
     try:
@@ -117,7 +117,7 @@ def _from_data(file: str, path: Path, keys: dict[str, Any]) -> str:
 
 def schema_text(kind: str = "scenario") -> str:
     """The JSON Schema of a scenario or of a kind of study."""
-    from wattbazaar.scenarios.json_schema import json_schema
+    from wattbazaar.scenarios.schema.json_schema import json_schema
     from wattbazaar.scenarios.schema.scenario import Scenario
 
     if kind != "scenario" and kind not in KINDS:

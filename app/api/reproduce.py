@@ -7,8 +7,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from wattbazaar.api import published
-from wattbazaar.scenarios.errors import InputError, suggestion
-from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.core.progress import Progress, silent
 
 if TYPE_CHECKING:
     import pandas as pd

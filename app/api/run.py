@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wattbazaar.api.outputs import Folder, into
-from wattbazaar.api.sizing import sized_scenario
-from wattbazaar.results.staging import staged, temporary_folder
-from wattbazaar.scenarios.documents import Document, Source
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.loading import scenario_document
-from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.core.progress import Progress, silent
+from wattbazaar.experiments.sizing import sized_scenario
+from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.staging import staged, temporary_folder
+from wattbazaar.scenarios.loading.documents import Document, Source
+from wattbazaar.scenarios.loading.scenario import scenario_document
 
 if TYPE_CHECKING:
-    from wattbazaar.results.run_folder import RunResult
+    from wattbazaar.results.storage.run_folder import RunResult
 
 
 def run(
@@ -40,9 +40,9 @@ def run(
 
     def produce(folder: Path) -> "RunResult":
         with staged(folder, force) as stage:
-            from wattbazaar.api.settle import seal
-            from wattbazaar.api.simulating import simulate
-            from wattbazaar.results.run_folder import RunResult
+            from wattbazaar.experiments.simulating import simulate
+            from wattbazaar.results.storage.run_folder import RunResult
+            from wattbazaar.settlement.session import seal
 
             simulate(spec, stage, baseline, progress, optimum)
             seal(stage, progress)
@@ -63,7 +63,7 @@ def run(
 
 def _finish(folder: Path, chain: str, with_report: bool, progress: Progress) -> Exception | None:
     """Settle and report, and return the error if settlement failed."""
-    from wattbazaar.api.settle import settle_folder
+    from wattbazaar.settlement.session import settle_folder
 
     failure = None
     try:

@@ -5,14 +5,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.api.outputs import Folder
-from wattbazaar.api.settlement import record
-from wattbazaar.api.settlement.bill import draw_up, read_bill
-from wattbazaar.api.settlement.statements import Statements
 from wattbazaar.contracts import journal
 from wattbazaar.contracts.history import History
-from wattbazaar.results.files import to_json
-from wattbazaar.scenarios.errors import CheckError, InputError, suggestion
+from wattbazaar.core.errors import CheckError, InputError, suggestion
+from wattbazaar.results.storage.files import to_json
+from wattbazaar.results.storage.outputs import Folder
+from wattbazaar.settlement import record
+from wattbazaar.settlement.bill import draw_up, read_bill
+from wattbazaar.settlement.statements import Statements
 
 _ROW = re.compile(r"(?m)^( {10})\[\n((?: {12}.*\n)+) {10}\]")
 

@@ -9,22 +9,22 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wattbazaar.api.outputs import Folder, into
-from wattbazaar.api.plan import read_study
-from wattbazaar.api.sweeping import target as searching
-from wattbazaar.api.sweeping.cases import Case, Space
-from wattbazaar.api.sweeping.folder import OpenSweep, folder_under, opened
-from wattbazaar.api.sweeping.job import Extras
-from wattbazaar.api.sweeping.runner import Runner
-from wattbazaar.results.sweeps.condition import Condition
-from wattbazaar.results.sweeps.journal import FORMAT, run_name, write_heading
-from wattbazaar.scenarios.documents import Document, Source
-from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning, suggestion
-from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.core.errors import CheckError, InputError, InputWarning, suggestion
+from wattbazaar.core.progress import Progress, silent
+from wattbazaar.experiments.plan import read_study
+from wattbazaar.experiments.sweeps import target as searching
+from wattbazaar.experiments.sweeps.cases import Case, Space
+from wattbazaar.experiments.sweeps.folder import OpenSweep, folder_under, opened
+from wattbazaar.experiments.sweeps.job import Extras
+from wattbazaar.experiments.sweeps.runner import Runner
+from wattbazaar.results.metrics.condition import Condition
+from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.sweep_journal import FORMAT, run_name, write_heading
+from wattbazaar.scenarios.loading.documents import Document, Source
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from wattbazaar.results.sweeps.folder import SweepResult
+    from wattbazaar.results.storage.sweep_folder import SweepResult
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,8 @@ def _records(runner: Runner, state: OpenSweep, heading: dict[str, Any], case: Ca
 
 
 def _finish(folder: Path, with_report: bool, progress: Progress) -> "SweepResult":
-    from wattbazaar.results.sweeps.folder import SweepResult
-    from wattbazaar.results.sweeps.report import write_sweep_report
+    from wattbazaar.results.report.sweeps.report import write_sweep_report
+    from wattbazaar.results.storage.sweep_folder import SweepResult
 
     result = SweepResult(folder)
     result._write_tables()

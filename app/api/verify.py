@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from wattbazaar.api.outputs import Folder
-from wattbazaar.api.settlement import audit, record
-from wattbazaar.api.settlement.bill import bill_faults, read_bill
-from wattbazaar.api.settlement.statements import FILE, Statements
-from wattbazaar.api.settlement.totals import total_faults
 from wattbazaar.contracts.merkle import fingerprint
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.progress import Progress, silent
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.core.progress import Progress, silent
+from wattbazaar.results.storage.outputs import Folder
+from wattbazaar.settlement import audit, record
+from wattbazaar.settlement.bill import bill_faults, read_bill
+from wattbazaar.settlement.statements import FILE, Statements
+from wattbazaar.settlement.totals import total_faults
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning
+from wattbazaar.core.errors import CheckError, InputError, InputWarning
 
 _COMMANDS = {
     "Simulate": ("run", "clear", "report", "app"),

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.errors import InputError
 
 
 def command(

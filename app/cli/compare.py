@@ -21,8 +21,8 @@ def command(
 ) -> None:
     """Show what changed between runs, for whom, and at what public cost."""
     from wattbazaar.api.compare import compare
-    from wattbazaar.results.comparisons import words
-    from wattbazaar.results.staging import free_folder
+    from wattbazaar.results.report.comparisons import summary as words
+    from wattbazaar.results.storage.staging import free_folder
 
     out = out or free_folder(Path("comparisons"), "-vs-".join(folder.resolve().name[:60] for folder in folders[:2]))
     result = compare(folders, out=out, report=not no_report, force=force)

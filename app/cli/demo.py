@@ -20,7 +20,7 @@ def command(
     force: Force = False,
 ) -> None:
     """Watch two houses trade and settle, and a forged bill get caught. Files are kept only with --out."""
-    from wattbazaar.scenarios.errors import InputError
+    from wattbazaar.core.errors import InputError
     from wattbazaar.scenarios.schema.settlement import chain_fault
 
     if fault := "cannot be off in the demo" if chain == "off" else chain_fault(chain):

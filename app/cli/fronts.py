@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 from wattbazaar.cli.terminal import print_table
-from wattbazaar.scenarios.errors import CheckError, InputError
+from wattbazaar.core.errors import CheckError, InputError
 
 
 def list_front(folder: str, where: Sequence[str], other_options: bool) -> None:
-    from wattbazaar.api.fronts import is_plan
+    from wattbazaar.experiments.fronts import is_plan
 
     if not is_plan(folder):
         raise InputError(f"{folder}: --where needs the folder of a finished plan; plan the study first")
     if other_options:
         raise InputError(f"{folder}: listing a front takes only --where; to export a point, give --point without it")
 
-    from wattbazaar.results.page import number
-    from wattbazaar.results.plan_folder import PlanResult
+    from wattbazaar.results.report.page import number
+    from wattbazaar.results.storage.plan_folder import PlanResult
 
     plan = PlanResult(folder)
     whole, kept = plan.front(), plan.front(*where)

@@ -8,7 +8,7 @@ import typer
 from wattbazaar.cli import reading
 from wattbazaar.cli.options import Json
 from wattbazaar.cli.terminal import print_table
-from wattbazaar.results import inspection
+from wattbazaar.results.report import inspection
 
 _SHOWN = 40
 

@@ -3,7 +3,7 @@
 import tomllib
 
 from wattbazaar.cli.terminal import print_table
-from wattbazaar.scenarios.catalogue import shipped
+from wattbazaar.scenarios.loading.catalogue import shipped
 
 
 def command() -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wattbazaar.cli import reading
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.errors import InputError
 
 _SOURCES = (
     "scenario; a kind of study (electrification, hybrid, home, multiyear, feeder, national); a shipped name; "

@@ -28,10 +28,10 @@ def command(
     force: Force = False,
 ) -> None:
     """Work out what to build, and write a scenario that trades in it."""
-    from wattbazaar.api.fronts import is_plan
-    from wattbazaar.api.plan import plan, read_study
-    from wattbazaar.results.staging import free_folder
-    from wattbazaar.scenarios.overrides import parse_settings
+    from wattbazaar.experiments.fronts import is_plan
+    from wattbazaar.experiments.plan import plan, read_study
+    from wattbazaar.results.storage.staging import free_folder
+    from wattbazaar.scenarios.loading.overrides import parse_settings
 
     if where or (is_plan(study) and point is None and year is None):
         others = [out, settings, workers > 1, scheduler, point is not None, year is not None, no_report, force]
@@ -56,8 +56,8 @@ def command(
             progress=progress,
         )
 
-    from wattbazaar.results.page import number
-    from wattbazaar.results.studies import status_words
+    from wattbazaar.results.report.page import number
+    from wattbazaar.results.report.studies import status_words
 
     print(result.summary["finding"], end="\n\n")
     units = result.summary["units"]

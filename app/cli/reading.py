@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.errors import InputError
 
 Column = Annotated[str | None, typer.Option("--column", metavar="NAME", help="Read only this column or meter.")]
 Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="W, kW, Wh or kWh.")]

@@ -6,7 +6,7 @@ import typer
 
 from wattbazaar.cli.options import Json
 from wattbazaar.cli.terminal import print_table, progress_display
-from wattbazaar.scenarios.errors import CheckError
+from wattbazaar.core.errors import CheckError
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
     with progress_display() as progress:
         table = reproduce(topics or (), progress=progress)
     if as_json:
-        from wattbazaar.results.files import to_json
+        from wattbazaar.results.storage.files import to_json
 
         print(to_json(table.to_dict("records")))
     else:

@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Simulate a community's market, settle its bills on chain and write a report."""
     from wattbazaar.api.run import run
-    from wattbazaar.results.staging import free_folder
-    from wattbazaar.scenarios.loading import scenario_document
-    from wattbazaar.scenarios.overrides import parse_settings
+    from wattbazaar.results.storage.staging import free_folder
+    from wattbazaar.scenarios.loading.overrides import parse_settings
+    from wattbazaar.scenarios.loading.scenario import scenario_document
 
     document = scenario_document(scenario, parse_settings(settings), days, seed)
     out = out or free_folder(Path("runs"), str(document.data.get("name", "run")))
@@ -41,7 +41,7 @@ def command(
             progress=progress,
         )
 
-    from wattbazaar.results.findings import comparison, finding, subtitle
+    from wattbazaar.results.report.findings import comparison, finding, subtitle
 
     print(f"{result.summary['name']}: {subtitle(result)}\n\n{finding(result)}\n")
     table = comparison(result, brief=True)

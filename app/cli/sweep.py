@@ -10,7 +10,7 @@ import typer
 
 from wattbazaar.cli.options import Days, NoReport, Out, Scheduler, Settings
 from wattbazaar.cli.terminal import print_frame, progress_display
-from wattbazaar.scenarios.errors import CheckError
+from wattbazaar.core.errors import CheckError
 
 
 @contextmanager
@@ -54,8 +54,8 @@ def command(
 ) -> None:
     """Vary keys across seeds, and report what changes with confidence intervals. Run it again to resume."""
     from wattbazaar.api.sweep import Under, sweep
-    from wattbazaar.api.sweeping.syntax import parse_variants, parse_vary
-    from wattbazaar.scenarios.overrides import parse_settings
+    from wattbazaar.experiments.sweeps.syntax import parse_variants, parse_vary
+    from wattbazaar.scenarios.loading.overrides import parse_settings
 
     with _telling_how_to_resume(), progress_display() as progress:
         result = sweep(
@@ -80,8 +80,8 @@ def command(
             progress=progress,
         )
 
-    from wattbazaar.results.sweeps.report import shares
-    from wattbazaar.results.sweeps.words import Words
+    from wattbazaar.results.report.sweeps.report import shares
+    from wattbazaar.results.report.sweeps.summary import Words
 
     words = Words(result)
     print(f"{result.summary['name']}: {words.subtitle()}", *words.finding(), sep="\n\n")

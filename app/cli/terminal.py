@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from wattbazaar.scenarios.progress import Progress
+from wattbazaar.core.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

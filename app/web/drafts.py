@@ -10,13 +10,13 @@ from typing import Any, Self
 
 import tomli_w
 
-from wattbazaar.scenarios.conforming import conform
-from wattbazaar.scenarios.documents import Document, read_document
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.loading import load_scenario, study_references
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.sections import Section
+from wattbazaar.scenarios.loading.documents import Document, read_document
+from wattbazaar.scenarios.loading.normalising import conform
+from wattbazaar.scenarios.loading.scenario import load_scenario, study_references
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies import KINDS, schema_of, validate_study
+from wattbazaar.scenarios.schema.studies import KINDS, schema_of, validate_study
 
 
 @dataclass

@@ -9,12 +9,12 @@ from typing import Any
 from flask import Blueprint, Response, abort, request, send_file
 
 import wattbazaar
-from wattbazaar.results import inspection
-from wattbazaar.results.staging import free_folder
-from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.documents import Document
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.sources import FileKeys
+from wattbazaar.core.errors import InputError
+from wattbazaar.readers.sources import FileKeys
+from wattbazaar.results.report import inspection
+from wattbazaar.results.storage.staging import free_folder
+from wattbazaar.scenarios.loading.catalogue import shipped
+from wattbazaar.scenarios.loading.documents import Document
 from wattbazaar.web.drafts import Draft
 from wattbazaar.web.forms import form_schema, locate
 from wattbazaar.web.jobs import Job

@@ -6,10 +6,10 @@ from functools import cache
 from typing import Any
 from zoneinfo import available_timezones
 
+from wattbazaar.core.sections import Section
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.scenarios.json_schema import schema_data
+from wattbazaar.scenarios.schema.json_schema import schema_data
 from wattbazaar.scenarios.schema.strategy import STRATEGIES
-from wattbazaar.scenarios.sections import Section
 
 _NEEDS_CODE = {"Market": ("parameters",), "StrategyChoice": ("parameters",), "Network": ("file",)}
 _REGISTRIES: dict[str, tuple[str, Mapping[str, Any]]] = {

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import wattbazaar
-from wattbazaar.scenarios.errors import CheckError, InputError, InputWarning
+from wattbazaar.core.errors import CheckError, InputError, InputWarning
 
 _GRACE_SECONDS = 1.5
 """How long a cancelled job has to stop by itself, which saves starting another process."""

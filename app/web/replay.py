@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 import wattbazaar
-from wattbazaar.market.book import MICRO, Book, Clearing
-from wattbazaar.results.slot_curves import SlotBook
-from wattbazaar.scenarios.documents import read_document
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book, Clearing
+from wattbazaar.results.report.slot_curves import SlotBook
+from wattbazaar.scenarios.loading.documents import read_document
 
 _MOST_ORDERS_KEPT = 2_000_000
 

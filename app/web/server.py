@@ -15,8 +15,8 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import make_server
 
 from wattbazaar import results
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.limits import MAX_FILE_BYTES
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.core.limits import MAX_FILE_BYTES
 from wattbazaar.web import editing, viewing
 from wattbazaar.web.workspace import Workspace, workspace
 
@@ -51,7 +51,7 @@ def _shared(name: str) -> Response:
         plotly = find_spec("plotly")
         assert plotly is not None
         return send_file(Path(str(plotly.origin)).with_name("package_data") / "plotly.min.js")
-    return send_from_directory(Path(results.__file__).with_name("static"), name)
+    return send_from_directory(Path(results.__file__).parent / "report" / "static", name)
 
 
 def _refuse_strangers() -> None:

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 
 from flask import Response, request, send_file
 
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.limits import MAX_FILE_BYTES
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.limits import MAX_FILE_BYTES
 
 _MOST_MEMBERS = 10_000
 _RESERVED = re.compile(r'[<>:"\\|?*\x00-\x1f]')

@@ -10,15 +10,15 @@ from typing import Any
 from flask import Blueprint, Response, abort, request, send_file
 
 import wattbazaar
-from wattbazaar.results import bill_sections, day_map, slot_curves
-from wattbazaar.results.files import read_json
-from wattbazaar.results.findings import subtitle
-from wattbazaar.results.page import fragment
-from wattbazaar.results.plan_folder import PlanResult
-from wattbazaar.results.run_folder import RunResult
-from wattbazaar.results.run_report import run_sections
-from wattbazaar.results.studies import plan_sections
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.errors import InputError
+from wattbazaar.results.report import bill_sections, day_map, slot_curves
+from wattbazaar.results.report.findings import subtitle
+from wattbazaar.results.report.page import fragment
+from wattbazaar.results.report.run_report import run_sections
+from wattbazaar.results.report.studies import plan_sections
+from wattbazaar.results.storage.files import read_json
+from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.run_folder import RunResult
 from wattbazaar.web.replay import Replay
 from wattbazaar.web.transfers import files_in, send_zip
 from wattbazaar.web.workspace import SUMMARIES, doubts, workspace

@@ -12,8 +12,8 @@ from typing import Any
 
 from flask import abort, current_app
 
-from wattbazaar.results.staging import free_folder
-from wattbazaar.scenarios.errors import InputWarning
+from wattbazaar.core.errors import InputWarning
+from wattbazaar.results.storage.staging import free_folder
 from wattbazaar.web.drafts import Draft
 from wattbazaar.web.jobs import Jobs
 

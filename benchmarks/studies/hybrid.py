@@ -8,8 +8,8 @@ from benchmarks.rows import Row, under
 from benchmarks.studies.timing import planned
 from wattbazaar.planning.hybrid.sizing import size, systems
 from wattbazaar.planning.hybrid.year import build_year
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies.hybrid import HybridStudy
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy
 
 
 def measure(scratch: Path, quick: bool) -> Iterator[Row]:

@@ -17,7 +17,7 @@ from benchmarks.processes import timed
 from benchmarks.rows import Row, figure, require
 from wattbazaar.planning.pareto import Program, search
 from wattbazaar.planning.pareto.model import Model, Request, Solution
-from wattbazaar.scenarios.studies.base import Solver
+from wattbazaar.scenarios.schema.studies.base import Solver
 
 WORST = {"2kp50": [1529], "4kp50": [718, 717, 705], "3kp40": [1031, 1069]}
 _THEIRS = """

@@ -13,12 +13,12 @@ from pydantic import BaseModel
 
 import wattbazaar
 from wattbazaar.cli import build
-from wattbazaar.scenarios.field_docs import field_docs
-from wattbazaar.scenarios.json_schema import PUBLISHED, json_schema, schema_data
+from wattbazaar.readers.sources import FileKeys
+from wattbazaar.scenarios.schema.field_docs import field_docs
+from wattbazaar.scenarios.schema.json_schema import PUBLISHED, json_schema, schema_data
 from wattbazaar.scenarios.schema.policy import Dated, Targeted
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.sources import FileKeys
-from wattbazaar.scenarios.studies import KINDS, schema_of
+from wattbazaar.scenarios.schema.studies import KINDS, schema_of
 
 HERE = Path(__file__).parent
 NOTICE = "<!-- Written by generate.py; change the code, then run `make docs`. -->\n"

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from wattbazaar.market.mechanism import Mechanism
+    from wattbazaar.market.mechanisms.mechanism import Mechanism
 
 
 class Entry(NamedTuple):

@@ -10,13 +10,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from wattbazaar.assets.arrays import Ints
+from wattbazaar.core.arrays import Ints
 from wattbazaar.market.book import NETWORK_FEES, MarketError
-from wattbazaar.market.matching import Matching, Order, Session, Trade, pair_off
-from wattbazaar.market.mechanism import Promises
-from wattbazaar.market.network import Network
-from wattbazaar.market.program import network_model
-from wattbazaar.market.rounding import apportion
+from wattbazaar.market.clearing.program import network_model
+from wattbazaar.market.clearing.rounding import apportion
+from wattbazaar.market.mechanisms.matching import Matching, Order, Session, Trade, pair_off
+from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.network.topology import Network
 
 _Kind = tuple[int, frozenset[int]]
 """Traders who are alike as partners: their node, and the preferences that name them."""

@@ -3,9 +3,9 @@
 from bisect import insort
 from collections.abc import Iterator
 
-from wattbazaar.assets.streams import generator
-from wattbazaar.market.matching import Matching, Order, Session, Trade
-from wattbazaar.market.mechanism import Promises
+from wattbazaar.core.streams import generator
+from wattbazaar.market.mechanisms.matching import Matching, Order, Session, Trade
+from wattbazaar.market.mechanisms.mechanism import Promises
 
 _Quote = tuple[int, int, Order]
 """A standing quote, in order of priority: its price (negated for a bid), when it came, and its order."""

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wattbazaar.market.matching import Matching, Order, Session, Trade, pair_off
-from wattbazaar.market.mechanism import Promises
-from wattbazaar.market.merit import Orders, allocate
+from wattbazaar.market.clearing.merit import Orders, allocate
+from wattbazaar.market.mechanisms.matching import Matching, Order, Session, Trade, pair_off
+from wattbazaar.market.mechanisms.mechanism import Promises
 
 
 def _terms(bids: list[Order], offers: list[Order], session: Session) -> tuple[int, int, int, int]:

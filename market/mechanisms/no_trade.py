@@ -3,10 +3,10 @@
 import numpy as np
 
 from wattbazaar.market.book import GRID, PEER, UTILITY, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Mechanism, Promises
-from wattbazaar.market.merit import Orders, repriced
-from wattbazaar.market.network import Network
-from wattbazaar.market.rounds import Round, Rounds
+from wattbazaar.market.clearing.merit import Orders, repriced
+from wattbazaar.market.clearing.rounds import Round, Rounds
+from wattbazaar.market.mechanisms.mechanism import Mechanism, Promises
+from wattbazaar.market.network.topology import Network
 
 
 class NoTrade(Mechanism):

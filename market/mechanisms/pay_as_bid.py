@@ -3,12 +3,12 @@
 import numpy as np
 
 from wattbazaar.market.book import CONGESTION_RENT, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Promises
-from wattbazaar.market.merit import Orders, of_grid
-from wattbazaar.market.network import Network
-from wattbazaar.market.payments import pay_node_prices, pay_pool
-from wattbazaar.market.rounds import mean_prices
-from wattbazaar.market.welfare import WelfareAuction
+from wattbazaar.market.clearing.merit import Orders, of_grid
+from wattbazaar.market.clearing.payments import pay_node_prices, pay_pool
+from wattbazaar.market.clearing.rounds import mean_prices
+from wattbazaar.market.clearing.welfare import WelfareAuction
+from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.network.topology import Network
 
 
 class PayAsBid(WelfareAuction):

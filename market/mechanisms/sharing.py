@@ -8,13 +8,13 @@ from collections import Counter
 import numpy as np
 
 from wattbazaar.market.book import CONGESTION_RENT, GRID, Adjustment, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Options, Promises
-from wattbazaar.market.merit import Orders, of_grid
-from wattbazaar.market.network import Network
-from wattbazaar.market.payments import pay_pool
-from wattbazaar.market.rounding import apportion
-from wattbazaar.market.rounds import mean_prices
-from wattbazaar.market.welfare import WelfareAuction
+from wattbazaar.market.clearing.merit import Orders, of_grid
+from wattbazaar.market.clearing.payments import pay_pool
+from wattbazaar.market.clearing.rounding import apportion
+from wattbazaar.market.clearing.rounds import mean_prices
+from wattbazaar.market.clearing.welfare import WelfareAuction
+from wattbazaar.market.mechanisms.mechanism import Options, Promises
+from wattbazaar.market.network.topology import Network
 
 
 def mid_market_prices(supply: float, demand: float, retail: float, export: float) -> tuple[float, float]:

@@ -1,11 +1,11 @@
 """The uniform-price double auction, with a price for each zone where the network binds."""
 
 from wattbazaar.market.book import CONGESTION_RENT, NETWORK_LOSSES, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Promises
-from wattbazaar.market.merit import Orders
-from wattbazaar.market.network import Network
-from wattbazaar.market.payments import pay_node_prices
-from wattbazaar.market.welfare import Dispatch, WelfareAuction
+from wattbazaar.market.clearing.merit import Orders
+from wattbazaar.market.clearing.payments import pay_node_prices
+from wattbazaar.market.clearing.welfare import Dispatch, WelfareAuction
+from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.network.topology import Network
 
 
 class Uniform(WelfareAuction):
@@ -19,7 +19,7 @@ class Uniform(WelfareAuction):
         return dispatch.clearing(book, orders, payment, CONGESTION_RENT)
 
     def _on_feeder(self, book: Book, orders: Orders, grid_crossed: bool, slot: Slot) -> Clearing:
-        from wattbazaar.market.nodal import dispatch_feeder
+        from wattbazaar.market.clearing.nodal import dispatch_feeder
 
         if grid_crossed or type(self).rule is not Uniform.rule:
             return super()._on_feeder(book, orders, grid_crossed, slot)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Ints
-from wattbazaar.assets.compiling import compiled
+from wattbazaar.core.arrays import Ints
+from wattbazaar.core.kernels import compiled
 from wattbazaar.market.book import AUCTIONEER, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Promises
-from wattbazaar.market.merit import Orders, allocate, of_grid
-from wattbazaar.market.network import Network
-from wattbazaar.market.payments import check_size, pay_pool
-from wattbazaar.market.rounding import blank, worth
-from wattbazaar.market.rounds import mean_prices
-from wattbazaar.market.routing import Wiring
-from wattbazaar.market.welfare import WelfareAuction
+from wattbazaar.market.clearing.merit import Orders, allocate, of_grid
+from wattbazaar.market.clearing.payments import check_size, pay_pool
+from wattbazaar.market.clearing.rounding import blank, worth
+from wattbazaar.market.clearing.rounds import mean_prices
+from wattbazaar.market.clearing.welfare import WelfareAuction
+from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.network.routing import Wiring
+from wattbazaar.market.network.topology import Network
 
 
 @compiled

@@ -4,17 +4,17 @@ from functools import partial
 
 import cvxpy as cp
 
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.progress import silent
 from wattbazaar.planning import pareto
-from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.common.design import Context, Design
+from wattbazaar.planning.common.solving import overall
 from wattbazaar.planning.electrification.answer import design_of
 from wattbazaar.planning.electrification.layout import Layout, Row, read_layout
 from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.planning.electrification.search import Search
-from wattbazaar.planning.solving import overall
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.progress import silent
-from wattbazaar.scenarios.studies.electrification import ElectrificationStudy
+from wattbazaar.scenarios.schema.studies.electrification import ElectrificationStudy
 
 
 def plan(study: ElectrificationStudy, context: Context) -> Design:

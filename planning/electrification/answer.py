@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from wattbazaar.planning.design import Design, Status
+from wattbazaar.planning.common.design import Design, Status
+from wattbazaar.planning.common.summary_text import listed
 from wattbazaar.planning.electrification import community
 from wattbazaar.planning.electrification.geography import positions_km
 from wattbazaar.planning.electrification.layout import Layout
 from wattbazaar.planning.electrification.region import Region
-from wattbazaar.planning.prose import listed
 
 
 def design_of(region: Region, layout: Layout, status: Status, gap: float | None) -> Design:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from wattbazaar.planning.design import paying_price
+from wattbazaar.core.limits import MAX_PARTICIPANTS
+from wattbazaar.planning.common.design import paying_price
 from wattbazaar.planning.electrification.layout import Layout, Row
 from wattbazaar.planning.electrification.region import Region
-from wattbazaar.scenarios.equipment import Cells
-from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
+from wattbazaar.scenarios.schema.equipment import BatteryParameters
 from wattbazaar.scenarios.schema.network import Zone
 
 
@@ -116,7 +116,7 @@ def _operators(region: Region, layout: Layout, used: set[str]) -> list[Row]:
 def _truck(region: Region, truck: Row) -> Row:
     option = region.fleet_of(truck["kind"]).option
     wear_cost = option.upkeep_per_kwh / option.charge_efficiency / option.discharge_efficiency
-    cells = option.model_dump(include=set(Cells.model_fields))
+    cells = option.model_dump(include=set(BatteryParameters.model_fields))
     paid = option.capital * region.study.policy.paid_share("truck")
     return option.model_dump(include={"speed_kmh", "cost_per_km", "co2_kg_per_km"}) | {
         "name": truck["name"],

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.places import flat_km, great_circle_km
-from wattbazaar.scenarios.studies.electrification import ElectrificationStudy, PairTable, TruckOption
+from wattbazaar.core.arrays import Floats
+from wattbazaar.scenarios.schema.studies.electrification import ElectrificationStudy, PairTable, TruckOption
 
 
 @dataclass(frozen=True)

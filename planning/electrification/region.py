@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.loads import by_clock, resample_energy
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError
 from wattbazaar.planning.electrification.geography import Drives, distances_km, drives
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.electrification import (
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.schema.studies.electrification import (
     Area,
     DemandScenario,
     ElectrificationStudy,

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import cvxpy as cp
 import numpy as np
 
+from wattbazaar.core.errors import CheckError
+from wattbazaar.core.progress import Progress
+from wattbazaar.planning.common.solving import Outcome, solve
 from wattbazaar.planning.electrification.model import Model
-from wattbazaar.planning.solving import Outcome, solve
-from wattbazaar.scenarios.errors import CheckError
-from wattbazaar.scenarios.progress import Progress
-from wattbazaar.scenarios.studies.electrification import OBJECTIVES
+from wattbazaar.scenarios.schema.studies.electrification import OBJECTIVES
 
 _ZERO = 1e-6
 _TIDYING = "Tidying the routes"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.common.design import Context, Design
 from wattbazaar.planning.feeder import figures, uncertainty, wording
 from wattbazaar.planning.feeder.case import Case
 from wattbazaar.planning.feeder.conductors import choose_wires
@@ -15,7 +15,7 @@ from wattbazaar.planning.feeder.faults import static_faults
 from wattbazaar.planning.feeder.routing import route
 from wattbazaar.planning.feeder.scenario import as_scenario
 from wattbazaar.planning.feeder.search import Solution
-from wattbazaar.scenarios.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
 
 
 def plan(study: FeederStudy, context: Context) -> Design:

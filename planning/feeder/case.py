@@ -8,12 +8,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.feeder import per_unit
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.feeder.conductors import Wire
 from wattbazaar.planning.feeder.routing import Tree
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.plant import Units
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.plant import Units
 
 
 @dataclass(frozen=True)

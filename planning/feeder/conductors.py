@@ -8,15 +8,15 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.feeder import per_unit, rating_kva, squared_drop
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.planning.common.solving import solve
 from wattbazaar.planning.feeder.days import DaySet
 from wattbazaar.planning.feeder.routing import Tree
-from wattbazaar.planning.solving import solve
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.studies.base import Solver
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.network import Conductor, FeederLine
+from wattbazaar.scenarios.schema.studies.base import Solver
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.network import Conductor, FeederLine
 
 # Proving the last half percent of the lines' cost takes far longer than all the rest of a study.
 SIZING_GAP = 0.005

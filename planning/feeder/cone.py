@@ -11,9 +11,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
+from wattbazaar.planning.common.solving import Outcome, solve
 from wattbazaar.planning.feeder.model import Learnt, Model, Task
-from wattbazaar.planning.solving import Outcome, solve
 
 # An interior-point solver loses its accuracy beside a penalty a million times the price of energy.
 _PENALTY_RATIO = 1e3

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.loads import day_profile_wh
-from wattbazaar.assets.streams import Streams
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.network import Demand
-from wattbazaar.scenarios.studies.feeder.plant import Renewable, SolarUnits, WindUnits
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.streams import Streams
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.network import Demand
+from wattbazaar.scenarios.schema.studies.feeder.plant import Renewable, SolarUnits, WindUnits
 
 
 @dataclass(frozen=True)
@@ -155,11 +155,11 @@ def _year_output_kw(study: FeederStudy, units: Renewable, timeline: Timeline, la
     if units.profile_kw is not None:
         return day_profile_wh(np.array(units.profile_kw), 60)[timeline.slot_of_day] / 1000
     if units.file is not None:
-        from wattbazaar.scenarios.readers import read_energy
+        from wattbazaar.readers import read_energy
 
         place = f"{label}: {'pv' if isinstance(units, SolarUnits) else 'wind'}.{units.name}"
         return np.asarray(read_energy(units, timeline, place).values.sum(axis=1) / 1000)
-    from wattbazaar.scenarios.climate import Climate
+    from wattbazaar.scenarios.building.climate import Climate
 
     assert study.site is not None
     climate = Climate(study.site, timeline, study.seed, label)

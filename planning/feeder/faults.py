@@ -10,7 +10,7 @@ from wattbazaar.planning.feeder.case import Case
 from wattbazaar.planning.feeder.days import DaySet
 from wattbazaar.planning.feeder.plant import Block, reactive
 from wattbazaar.planning.feeder.powerflow import State
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits
 
 GRID_LOSS = "loss of the grid"
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.feeder import Flow
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import CheckError
 from wattbazaar.planning.feeder import powerflow
 from wattbazaar.planning.feeder.conductors import is_new
 from wattbazaar.planning.feeder.frequency import NEGLIGIBLE_KW
 from wattbazaar.planning.feeder.model import Model
 from wattbazaar.planning.feeder.swing import simulate
-from wattbazaar.scenarios.errors import CheckError
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits
 
 TECHNOLOGIES = ("pv", "wind", "battery", "diesel")
 

@@ -6,13 +6,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.feeder.case import Case
 from wattbazaar.planning.feeder.faults import GRID_LOSS, unit_loss
 from wattbazaar.planning.feeder.plant import Block, Exchange
 from wattbazaar.planning.feeder.swing import bearable_kw, nadir_slopes
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits, DieselUnits
-from wattbazaar.scenarios.studies.feeder.rules import Frequency
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits, DieselUnits
+from wattbazaar.scenarios.schema.studies.feeder.rules import Frequency
 
 # Nadir cuts close in from outside, so they aim this far inside the limit and the loop ends within it.
 NADIR_MARGIN = 0.002

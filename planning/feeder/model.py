@@ -8,15 +8,15 @@ import cvxpy as cp
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.feeder.case import Case, Decisions
 from wattbazaar.planning.feeder.days import DaySet
 from wattbazaar.planning.feeder.faults import after_fault, static_faults
 from wattbazaar.planning.feeder.frequency import Cut, add_events
 from wattbazaar.planning.feeder.plant import add_grid, add_plant
 from wattbazaar.planning.feeder.powerflow import BranchFlow, State, selector
-from wattbazaar.scenarios.studies.feeder.plant import DieselUnits
-from wattbazaar.scenarios.studies.feeder.rules import Method
+from wattbazaar.scenarios.schema.studies.feeder.plant import DieselUnits
+from wattbazaar.scenarios.schema.studies.feeder.rules import Method
 
 # Where energy is free, many dispatches cost the same. This share of the usual price, charged on battery cycling,
 # losses and reactive power, picks the one that wastes least. It is in no reported cost.

@@ -7,11 +7,11 @@ import cvxpy as cp
 import numpy as np
 
 from wattbazaar.assets import battery
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
 from wattbazaar.planning.feeder.case import Case, Decisions
 from wattbazaar.planning.feeder.days import DaySet, flat
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits, DieselUnits, Units
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits, DieselUnits, Units
 
 
 @dataclass

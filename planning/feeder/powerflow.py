@@ -12,8 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.feeder import Flow, exact_flow, linear_flow, squared_drop
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.feeder.case import Case
 
 # A line's circle of apparent power is replaced by the polygon of 24 sides inside it, which is at most 0.9% smaller.

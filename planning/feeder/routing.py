@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from wattbazaar.assets.arrays import Floats, Ints
 from wattbazaar.assets.places import great_circle_km
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.network import Bus, FeederLine
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.errors import InputError
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.network import Bus, FeederLine
 
 # A spanning-tree search reads a distance near 0 as no line at all. Adding the same to each changes no tree.
 _LIFT_KM = 1.0

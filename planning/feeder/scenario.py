@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.assets import diesel
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.feeder.figures import solved
 from wattbazaar.planning.feeder.model import Model
 from wattbazaar.planning.feeder.plant import Block
-from wattbazaar.scenarios.equipment import PV, Load, Wind
+from wattbazaar.scenarios.loading.writing import as_data, keys_for
+from wattbazaar.scenarios.schema.equipment import PV, Load, Wind
 from wattbazaar.scenarios.schema.network import Zone
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits, DieselUnits, Renewable
-from wattbazaar.scenarios.writing import as_data, keys_for
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits, DieselUnits, Renewable
 
 _GIVEN_DAYS_RUN = 28
 

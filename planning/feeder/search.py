@@ -5,14 +5,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Status
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import CheckError
+from wattbazaar.planning.common.design import Status
+from wattbazaar.planning.common.solving import Outcome, solve
 from wattbazaar.planning.feeder import powerflow
 from wattbazaar.planning.feeder.cone import gap_to, lower_bound, solve_cone
 from wattbazaar.planning.feeder.frequency import broken_cuts
 from wattbazaar.planning.feeder.model import Learnt, Model, Task
-from wattbazaar.planning.solving import Outcome, solve
-from wattbazaar.scenarios.errors import CheckError
 
 MOST_ROUNDS = 60
 _TOLERANCE = 1e-6

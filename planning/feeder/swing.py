@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 
 def bearable_kw(support: Floats, lag_s: float) -> Floats:

@@ -6,15 +6,15 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.streams import generator
+from wattbazaar.core.progress import Progress
+from wattbazaar.core.streams import generator
 from wattbazaar.planning.feeder.case import Case
 from wattbazaar.planning.feeder.days import DaySet
 from wattbazaar.planning.feeder.figures import capacities, totals
 from wattbazaar.planning.feeder.model import Task
 from wattbazaar.planning.feeder.search import Solution, optimise
-from wattbazaar.scenarios.progress import Progress
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.rules import Method
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.rules import Method
 
 
 def hold_back(study: FeederStudy, year: DaySet) -> tuple[DaySet, DaySet]:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from wattbazaar.planning.design import Design
+from wattbazaar.planning.common.design import Design
+from wattbazaar.planning.common.summary_text import figure, listed
 from wattbazaar.planning.feeder.search import Solution, two_way_kw
-from wattbazaar.planning.prose import figure, listed
-from wattbazaar.scenarios.studies.feeder import FeederStudy
-from wattbazaar.scenarios.studies.feeder.network import standard_conductors
-from wattbazaar.scenarios.studies.feeder.plant import BatteryUnits
-from wattbazaar.scenarios.studies.feeder.rules import Operation
+from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
+from wattbazaar.scenarios.schema.studies.feeder.network import standard_conductors
+from wattbazaar.scenarios.schema.studies.feeder.plant import BatteryUnits
+from wattbazaar.scenarios.schema.studies.feeder.rules import Operation
 
 _NAMES = {"pv": "PV", "wind": "wind", "battery": "battery", "diesel": "diesel"}
 # Below a 2,500 mm2 copper cable's, so that no real line has it.

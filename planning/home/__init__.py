@@ -4,13 +4,13 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.common.design import Context, Design
+from wattbazaar.planning.common.solving import overall
+from wattbazaar.planning.common.summary_text import plant
 from wattbazaar.planning.home import community
 from wattbazaar.planning.home.answer import add_year, totals
 from wattbazaar.planning.home.cases import House
-from wattbazaar.planning.prose import plant
-from wattbazaar.planning.solving import overall
-from wattbazaar.scenarios.studies.home import HomeStudy
+from wattbazaar.scenarios.schema.studies.home import HomeStudy
 
 
 def plan(study: HomeStudy, context: Context) -> Design:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wattbazaar.planning.design import Design
+from wattbazaar.planning.common.design import Design
 from wattbazaar.planning.home.cases import House
 from wattbazaar.planning.home.economics import Investment, payback_years
 

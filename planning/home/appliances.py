@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from wattbazaar.assets.scheduling import Job
-from wattbazaar.scenarios.flexible import FlexibleAppliance
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
 
 
 class Schedule:

@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.loads import by_clock
-from wattbazaar.planning.design import Context
+from wattbazaar.core.arrays import Floats
+from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.home import conditions
 from wattbazaar.planning.home.appliances import Schedule
 from wattbazaar.planning.home.conditions import Conditions
 from wattbazaar.planning.home.hub import Operator, Plant
 from wattbazaar.planning.home.sizing import size
-from wattbazaar.scenarios.equipment import Battery, Cells
-from wattbazaar.scenarios.grid_supply import by_slot
-from wattbazaar.scenarios.studies.home import Comparison, HomeStudy
+from wattbazaar.scenarios.building.grid_supply import by_slot
+from wattbazaar.scenarios.schema.equipment import Battery, BatteryParameters
+from wattbazaar.scenarios.schema.studies.home import Comparison, HomeStudy
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class House:
 
     def _battery(self) -> Battery | None:
         store = self.study.battery
-        cells = store.model_dump(include={*Cells.model_fields, "kw"})
+        cells = store.model_dump(include={*BatteryParameters.model_fields, "kw"})
         return Battery(kwh=self.battery_kwh * store.health, **cells) if self.battery_kwh and store.kw != 0 else None
 
     def clock(self, step: int) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from wattbazaar.assets.scheduling import cheapest_wh
 from wattbazaar.planning.home import conditions
 from wattbazaar.planning.home.cases import House
-from wattbazaar.scenarios.equipment import Panels
-from wattbazaar.scenarios.writing import as_data, keys_for
+from wattbazaar.scenarios.loading.writing import as_data, keys_for
+from wattbazaar.scenarios.schema.equipment import PVParameters
 
 
 def scenario(house: House) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def scenario(house: House) -> dict[str, Any]:
     demand: dict[str, Any] = {"load": as_data(study.load, defaults=False)}
     if study.flexible:
         demand["flexible"] = [as_data(appliance, defaults=False) for appliance in study.flexible]
-    equipment = {"pv": keys_for(study.pv, Panels) | {"kw": house.pv_kw}} | (
+    equipment = {"pv": keys_for(study.pv, PVParameters) | {"kw": house.pv_kw}} | (
         {"battery": as_data(store)} if store else {}
     )
     grid = as_data(study.grid, defaults=False)

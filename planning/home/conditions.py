@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Flags, Floats
 from wattbazaar.assets.loads import by_clock, day_profile_wh
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.grid_supply import grid_supply
+from wattbazaar.core.arrays import Flags, Floats
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.building.grid_supply import grid_supply
 from wattbazaar.scenarios.schema.grid import Grid
-from wattbazaar.scenarios.studies.home import Heat, HomeStudy
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.scenarios.schema.studies.home import Heat, HomeStudy
 
 WATER_KWH_PER_LITRE_K = 4.186 / 3600
 

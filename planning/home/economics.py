@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattbazaar.assets import finance
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.studies.home import HomeStudy, Payback
+from wattbazaar.core.arrays import Floats
+from wattbazaar.scenarios.schema.studies.home import HomeStudy, Payback
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.assets import battery
+from wattbazaar.core.errors import CheckError
+from wattbazaar.planning.common.solving import Outcome, solve
 from wattbazaar.planning.home.appliances import Schedule
 from wattbazaar.planning.home.conditions import Conditions
-from wattbazaar.planning.solving import Outcome, solve
-from wattbazaar.scenarios.equipment import Battery
-from wattbazaar.scenarios.errors import CheckError
-from wattbazaar.scenarios.studies.base import Solver
-from wattbazaar.scenarios.studies.home import Chp, Heat
+from wattbazaar.scenarios.schema.equipment import Battery
+from wattbazaar.scenarios.schema.studies.base import Solver
+from wattbazaar.scenarios.schema.studies.home import Chp, Heat
 
 # As multiples of the highest price: too little to outweigh a real saving, and more than any supply costs.
 _TIE_BREAK = 1e-4

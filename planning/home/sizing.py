@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.home import HomeStudy
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.schema.studies.home import HomeStudy
 
 
 @dataclass(frozen=True)

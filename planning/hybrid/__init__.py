@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Context, Design, Status
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import CheckError
+from wattbazaar.planning.common.design import Context, Design, Status
 from wattbazaar.planning.hybrid import costs, words
 from wattbazaar.planning.hybrid.scenario import build_scenario, scenario_days
 from wattbazaar.planning.hybrid.search import best_of, exhaustive
@@ -14,8 +15,7 @@ from wattbazaar.planning.hybrid.sizing import Sized, cheapest, improved, size, s
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.variants import variant_tables, variants
 from wattbazaar.planning.hybrid.year import build_year
-from wattbazaar.scenarios.errors import CheckError
-from wattbazaar.scenarios.studies.hybrid import SIZE_KEYS, HybridStudy
+from wattbazaar.scenarios.schema.studies.hybrid import SIZE_KEYS, HybridStudy
 
 
 def plan(study: HybridStudy, context: Context) -> Design:

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from wattbazaar.assets import finance
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.studies.base import Economics
-from wattbazaar.scenarios.studies.hybrid import GridExtension
-from wattbazaar.scenarios.studies.hybrid.plant import Component
+from wattbazaar.core.arrays import Floats
+from wattbazaar.scenarios.schema.studies.base import Economics
+from wattbazaar.scenarios.schema.studies.hybrid import GridExtension
+from wattbazaar.scenarios.schema.studies.hybrid.plant import Component
 
 
 def whole_use(use: Floats) -> Floats:

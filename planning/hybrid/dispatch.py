@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wattbazaar.assets import battery
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.assets.compiling import compiled, inlined
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.kernels import compiled, inlined
 
 FLOWS = (
     "served", "unserved", "diesel", "running", "charge", "discharge", "sold", "spilt", "conversion_loss", "waiting",

@@ -4,15 +4,15 @@ from typing import Any
 
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import paying_price
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.sections import Section
+from wattbazaar.planning.common.design import paying_price
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import user_kwh
-from wattbazaar.scenarios.equipment import Cells, Engine, Panels, Turbine
-from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies.hybrid import HybridStudy, User
-from wattbazaar.scenarios.studies.hybrid.plant import PVOption, WindOption
-from wattbazaar.scenarios.writing import as_data, keys_for
+from wattbazaar.scenarios.loading.writing import as_data, keys_for
+from wattbazaar.scenarios.schema.equipment import BatteryParameters, GeneratorParameters, PVParameters, Turbine
+from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy, User
+from wattbazaar.scenarios.schema.studies.hybrid.plant import PVOption, WindOption
 
 _SERIES = "inputs/planned-loads.csv"
 _MOST_FOR_A_YEAR = 500
@@ -35,13 +35,13 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     kw = {name: float(sizes[axis]) for name, axis in AXES.items()}
     operator: dict[str, Any] = {}
     if study.pv and kw["pv"]:
-        operator["pv"] = _generation(study.pv, Panels, kw["pv"])
+        operator["pv"] = _generation(study.pv, PVParameters, kw["pv"])
         operator["pv"]["scale" if study.pv.output else "derate"] *= eta if system.plant.pv_on_dc else 1.0
     if study.wind and kw["wind"]:
         operator["wind"] = _generation(study.wind, Turbine, kw["wind"])
     if study.battery and kw["battery"]:
         cells, power = study.battery, kw["battery"] * study.battery.kw_per_kwh
-        operator["battery"] = keys_for(cells, Cells) | {"kwh": kw["battery"]}
+        operator["battery"] = keys_for(cells, BatteryParameters) | {"kwh": kw["battery"]}
         if system.plant.pv_on_dc:
             # Charging from PV bypasses the converter: count the store as the AC energy it would become.
             operator["battery"] |= {"kwh": kw["battery"] * eta, "kw": min(power * eta, 1e6)}
@@ -52,7 +52,10 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
                 "discharge_efficiency": cells.discharge_efficiency * eta,
             }
     if study.diesel and kw["diesel"]:
-        operator["diesel"] = keys_for(study.diesel, Engine) | {"kw": kw["diesel"], "units": study.diesel.units}
+        operator["diesel"] = keys_for(study.diesel, GeneratorParameters) | {
+            "kw": kw["diesel"],
+            "units": study.diesel.units,
+        }
     return operator
 
 

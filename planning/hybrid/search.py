@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 """Gives each design's cost, and how far it is from meeting the limit (0 if it does)."""

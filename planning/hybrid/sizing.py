@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.assets.streams import generator
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.streams import generator
 from wattbazaar.planning.hybrid.search import Box, Found, best_of, refine, swarm
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import Year
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.hybrid import HybridStudy
+from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy
 
 _WIDENINGS = 3
 _WIDER = 4.0

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.assets import battery, diesel, finance
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.hybrid import costs, dispatch
 from wattbazaar.planning.hybrid.year import Year
-from wattbazaar.scenarios.equipment import Cells
-from wattbazaar.scenarios.studies.hybrid import SIZE_KEYS, HybridStudy, Rule
+from wattbazaar.scenarios.schema.equipment import BatteryParameters
+from wattbazaar.scenarios.schema.studies.hybrid import SIZE_KEYS, HybridStudy, Rule
 
 AXES = {name: axis for axis, name in enumerate(SIZE_KEYS)}
 """Each component's place in a row of sizes."""
@@ -21,7 +21,7 @@ _ROUNDING = 1e-9
 
 
 def _plant(study: HybridStudy, rule: Rule) -> dispatch.Plant:
-    cells, engine, export = study.battery or Cells(), study.diesel, study.export
+    cells, engine, export = study.battery or BatteryParameters(), study.diesel, study.export
     return dispatch.Plant(
         pv_on_dc=float(study.pv is not None and study.pv.bus == "dc"),
         converter_efficiency=study.converter.efficiency if study.converter else 1.0,

@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Context
+from wattbazaar.core.arrays import Floats
+from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.hybrid.sizing import cheapest, size, systems
 from wattbazaar.planning.hybrid.year import Year, build_year
-from wattbazaar.scenarios.documents import Document
-from wattbazaar.scenarios.studies.hybrid import HybridStudy
-from wattbazaar.scenarios.writing import as_data
+from wattbazaar.scenarios.loading.documents import Document
+from wattbazaar.scenarios.loading.writing import as_data
+from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy
 
 _SAME_YEAR = ("economics", "dispatch", "limits", "flexibility", "export", "policy", "battery", "converter", "diesel")
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from wattbazaar.planning.design import Design
+from wattbazaar.planning.common.design import Design
+from wattbazaar.planning.common.summary_text import figure, listed, plant
 from wattbazaar.planning.hybrid.sizing import Sized
 from wattbazaar.planning.hybrid.system import AXES
-from wattbazaar.planning.prose import figure, listed, plant
-from wattbazaar.scenarios.studies.hybrid import HybridStudy
+from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy
 
 _WIDE_GAP = 0.05
 

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.loads import by_clock
-from wattbazaar.assets.streams import Streams, generator
 from wattbazaar.assets.weather import Weather
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.streams import Streams, generator
+from wattbazaar.core.timeline import Timeline
 from wattbazaar.planning.hybrid.dispatch import Hours
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.readers import read_energy
-from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.studies.hybrid import Flexibility, HybridStudy, User
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.readers import read_energy
+from wattbazaar.readers.sources import Series
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.schema.studies.hybrid import Flexibility, HybridStudy, User
 
 _BRIGHTEST_W_M2 = 1400.0
 """Above the sunlight outside the atmosphere, so every hour's share of it lies in the Beta distribution's range."""

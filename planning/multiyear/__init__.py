@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.planning.design import Context, Design
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.planning.common.design import Context, Design
 from wattbazaar.planning.multiyear.accounts import as_loss
 from wattbazaar.planning.multiyear.answer import assets_of, design_of
 from wattbazaar.planning.multiyear.days import representative_days
@@ -19,9 +20,8 @@ from wattbazaar.planning.multiyear.shortfall import shortfall
 from wattbazaar.planning.multiyear.sizing import MOST_ROUNDS, Sizer
 from wattbazaar.planning.pareto import Point, search
 from wattbazaar.planning.pareto.model import Request
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.studies.multiyear import MultiyearStudy
-from wattbazaar.scenarios.studies.pareto import Search
+from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy
+from wattbazaar.scenarios.schema.studies.pareto import Search
 
 
 def plan(study: MultiyearStudy, context: Context) -> Design:

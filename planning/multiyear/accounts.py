@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.assets import diesel, finance
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.days import Days
 from wattbazaar.planning.multiyear.wear import NO_BATTERY, Wear
-from wattbazaar.scenarios.studies.multiyear import Lasting, MultiyearStudy, Renewable, Technology
+from wattbazaar.scenarios.schema.studies.multiyear import Lasting, MultiyearStudy, Renewable, Technology
 
 PV, WIND, DIESEL, BATTERY, CONVERTER, LAMPS = SIZES = range(6)
 """The first places in a vector of decisions: kW, turbines, generators, kWh, kW and lamps."""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Design
+from wattbazaar.core.arrays import Floats
+from wattbazaar.planning.common.design import Design
+from wattbazaar.planning.common.summary_text import plant
 from wattbazaar.planning.multiyear.accounts import DIESEL, LAMPS, WIND, Accounts
 from wattbazaar.planning.multiyear.life import Life, hour_table, year_table
 from wattbazaar.planning.multiyear.scenario import planned, scenario_of
-from wattbazaar.planning.prose import plant
 
 
 def assets_of(accounts: Accounts, decisions: Floats | Sequence[float]) -> dict[str, float]:

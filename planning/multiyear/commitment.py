@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.planning.multiyear.operation import Given, Hourly, Operation
 from wattbazaar.planning.multiyear.wear import Wear, step_of
 

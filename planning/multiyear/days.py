@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
 from wattbazaar.assets.loads import appliance_day_wh
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.demand import expected_wh
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.readers import read_energy
-from wattbazaar.scenarios.studies.multiyear import MultiyearStudy, PVChoice, WindChoice
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
+from wattbazaar.readers import read_energy
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.building.demand import expected_wh
+from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy, PVChoice, WindChoice
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.accounts import Accounts
 from wattbazaar.planning.multiyear.operation import Given, Hourly, givens
 from wattbazaar.planning.multiyear.wear import Wear

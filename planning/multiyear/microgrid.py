@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.accounts import BATTERY, CONVERTER, LAMPS, MAXIMISED, PV, SIZES, Accounts, as_loss
 from wattbazaar.planning.multiyear.commitment import Committer
 from wattbazaar.planning.multiyear.days import Days
@@ -15,7 +15,7 @@ from wattbazaar.planning.multiyear.operation import Given, Operation, givens
 from wattbazaar.planning.multiyear.sizing import Aim, Sizer
 from wattbazaar.planning.multiyear.wear import Wear, life_used, wear_from
 from wattbazaar.planning.pareto.model import RelaxedModel, Request, Solution
-from wattbazaar.scenarios.studies.multiyear import MultiyearStudy
+from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy
 
 _MARGINS = (0.003, 0.01, 0.02, 0.05, 0.1, 0.25)
 """Shares of demand by which a plant that cannot be run in whole units is enlarged, tried in turn."""

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from wattbazaar.assets import battery as storage
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.accounts import BATTERY, CONVERTER, DIESEL, LAMPS, PV, WIND, Accounts
 from wattbazaar.planning.multiyear.simplex import Compiled, Simplex
 from wattbazaar.planning.multiyear.wear import Wear

@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from wattbazaar.core.sections import Section
 from wattbazaar.planning.multiyear.accounts import SIZES, Accounts
 from wattbazaar.planning.multiyear.days import lighting_day_kw
 from wattbazaar.planning.multiyear.life import Life, powers_kw
-from wattbazaar.scenarios.equipment import Engine, Panels, Turbine
-from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies.multiyear import Renewable
-from wattbazaar.scenarios.writing import as_data, keys_for
+from wattbazaar.scenarios.loading.writing import as_data, keys_for
+from wattbazaar.scenarios.schema.equipment import GeneratorParameters, PVParameters, Turbine
+from wattbazaar.scenarios.schema.studies.multiyear import Renewable
 
 _PRICE_MARGIN = 3.0
 """Assumed: users pay up to this many times the plant's dearest cost of a kWh, since the plan means to serve them."""
@@ -40,13 +40,13 @@ def _plant(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
     study, given = accounts.study, life.given(accounts, year)
     plant: dict[str, Any] = {}
     if study.pv and given.aged_pv_kw:
-        plant["pv"] = _renewable(study.pv, Panels, given.aged_pv_kw)
+        plant["pv"] = _renewable(study.pv, PVParameters, given.aged_pv_kw)
     if study.wind and given.aged_wind_kw:
         plant["wind"] = _renewable(study.wind, Turbine, given.aged_wind_kw)
     if given.battery_kwh:
         plant["battery"] = _battery(accounts, life, year)
     if (engine := study.diesel) and given.generators:
-        plant["diesel"] = keys_for(engine, Engine) | {
+        plant["diesel"] = keys_for(engine, GeneratorParameters) | {
             "kw": given.generators * engine.unit_kw,
             "units": round(given.generators),
             "upkeep_per_kw_hour": engine.upkeep_per_kw_hour + engine.capital / engine.life_hours,

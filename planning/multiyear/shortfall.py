@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.accounts import LAMPS
 from wattbazaar.planning.multiyear.operation import Given, Operation, givens
 from wattbazaar.planning.multiyear.wear import Wear

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from wattbazaar.assets.arrays import Floats, Ints
+from wattbazaar.core.arrays import Floats, Ints
 
 _STATUS = highspy.HighsModelStatus
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wattbazaar.assets import battery as storage
-from wattbazaar.assets.arrays import Floats
+from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.multiyear.accounts import LAMPS, WHOLE
 from wattbazaar.planning.multiyear.operation import Given, Operation, givens
 from wattbazaar.planning.multiyear.simplex import Simplex

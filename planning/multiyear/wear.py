@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.scenarios.studies.multiyear import BatteryChoice
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.scenarios.schema.studies.multiyear import BatteryChoice
 
 NO_BATTERY = BatteryChoice(capital_per_kwh=0, life_years=200, kwh=0)
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.planning.design import Context, Design
+from wattbazaar.planning.common.design import Context, Design
+from wattbazaar.planning.common.summary_text import figure, listed
 from wattbazaar.planning.national.country import Country, with_capacities
 from wattbazaar.planning.national.search import cost_curves, least_cost_mw
-from wattbazaar.planning.prose import figure, listed
-from wattbazaar.scenarios.studies.national import BEST_CASE, Case, NationalStudy, Plant
+from wattbazaar.scenarios.schema.studies.national import BEST_CASE, Case, NationalStudy, Plant
 
 GRID_LINES = """[grid]
 import_price = { file = "grid.csv", column = "import_price", reuse = true }

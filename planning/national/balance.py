@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats, Ints
-from wattbazaar.scenarios.studies.national import NationalStudy, Plant, Reinforcement
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.scenarios.schema.studies.national import NationalStudy, Plant, Reinforcement
 
 GJ_PER_MWH = 3.6
 _ROUNDING_MW = 1e-6

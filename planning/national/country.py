@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.assets import diesel
+from wattbazaar.core.errors import InputError
 from wattbazaar.planning.national import profiles
 from wattbazaar.planning.national.balance import Balance, balance, capital_per_year, yearly_costs
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies.national import KINDS, Case, NationalStudy, Plant
+from wattbazaar.scenarios.schema.studies.national import KINDS, Case, NationalStudy, Plant
 
 
 def with_capacities(case: Case, mw: dict[str, float], name: str | None = None) -> Case:

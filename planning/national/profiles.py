@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.equipment import Panels, Turbine
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.readers import read_energy, read_values
-from wattbazaar.scenarios.studies.national import Demand, Plant
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.readers import read_energy, read_values
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.schema.equipment import PVParameters, Turbine
+from wattbazaar.scenarios.schema.studies.national import Demand, Plant
 
 _UTILITY_TURBINE = Turbine(hub_m=100.0, rated_m_s=11.5)
 """Assumed, as typical of wind farms."""
@@ -65,7 +65,9 @@ def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Fl
         climate = Climate(
             site, timeline, seed * 1000 + 2 * number + (plant.kind == "wind"), f"{label}.sites[{number + 1}]"
         )
-        outputs.append(climate.pv_per_kw(Panels()) if plant.kind == "solar" else climate.wind_per_kw(_UTILITY_TURBINE))
+        outputs.append(
+            climate.pv_per_kw(PVParameters()) if plant.kind == "solar" else climate.wind_per_kw(_UTILITY_TURBINE)
+        )
     return np.asarray(np.average(outputs, axis=0, weights=[site.weight for site in plant.sites]).clip(max=1.0))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from wattbazaar.core.progress import Progress, silent
 from wattbazaar.planning.national.country import Country, with_capacities
-from wattbazaar.scenarios.progress import Progress, silent
-from wattbazaar.scenarios.studies.national import CapacitySearch, Case
+from wattbazaar.scenarios.schema.studies.national import CapacitySearch, Case
 
 
 def _cost_at(country: Country, case: Case, limits: dict[str, float]) -> Callable[[Sequence[float]], float]:

@@ -8,13 +8,13 @@ from typing import Literal, cast
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Context, Status
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.planning.common.design import Context, Status
 from wattbazaar.planning.pareto.front import Front, Point, efficient
 from wattbazaar.planning.pareto.grid import Grid
 from wattbazaar.planning.pareto.model import Model, RelaxedModel, Request, Solution
 from wattbazaar.planning.pareto.rounds import Rounds
-from wattbazaar.scenarios.errors import CheckError, InputError
 
 METHODS = ("a-augmecon2", "augmecon2")
 AUGMENTATION = 1e-3

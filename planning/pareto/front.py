@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.planning.design import Design, Status
+from wattbazaar.core.arrays import Floats
+from wattbazaar.planning.common.design import Design, Status
 
 
 @dataclass(frozen=True)

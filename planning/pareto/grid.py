@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wattbazaar.assets.arrays import Floats
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError
 
 MOST_CELLS = 20_000_000
 

@@ -6,9 +6,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from wattbazaar.planning.common.solving import Outcome, solve
 from wattbazaar.planning.pareto.model import Model, Request, Solution
-from wattbazaar.planning.solving import Outcome, solve
-from wattbazaar.scenarios.studies.base import Solver
+from wattbazaar.scenarios.schema.studies.base import Solver
 
 
 class Program(Model):

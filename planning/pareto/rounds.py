@@ -11,7 +11,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.planning.design import Context
+from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.pareto.model import Model, RelaxedModel, Request, Solution
 
 FORMAT = 1

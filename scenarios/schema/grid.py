@@ -5,8 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import Price, Size
-from wattbazaar.scenarios.sections import (
+from wattbazaar.core.sections import (
     Month,
     Name,
     NonNegative,
@@ -16,7 +15,8 @@ from wattbazaar.scenarios.sections import (
     Windows,
     end_after_start,
 )
-from wattbazaar.scenarios.sources import Series
+from wattbazaar.readers.sources import Series
+from wattbazaar.scenarios.schema.equipment import Price, Size
 
 
 class Rate(Section):

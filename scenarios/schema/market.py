@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from wattbazaar.core.errors import suggestion
+from wattbazaar.core.sections import KeyedError, Name, OneOrMany, Section, Share
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.plugins import Plugin
+from wattbazaar.scenarios.schema.plugins import Plugin
 from wattbazaar.scenarios.schema.strategy import Chosen, StrategyChoice, check_trading
-from wattbazaar.scenarios.sections import KeyedError, Name, OneOrMany, Section, Share
 
 if TYPE_CHECKING:
     from wattbazaar.scenarios.schema.scenario import Scenario

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import Size
-from wattbazaar.scenarios.sections import File, KeyedError, Latitude, Longitude, Name, NonNegative, Section
+from wattbazaar.core.sections import File, KeyedError, Latitude, Longitude, Name, NonNegative, Section
+from wattbazaar.scenarios.schema.equipment import Size
 
 if TYPE_CHECKING:
     from wattbazaar.scenarios.schema.scenario import Scenario

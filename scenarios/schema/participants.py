@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import PV, Battery, Diesel, Generator, Load, Price, Wind
-from wattbazaar.scenarios.flexible import FlexibleAppliance
-from wattbazaar.scenarios.limits import MAX_PARTICIPANTS
-from wattbazaar.scenarios.plugins import Plugin
+from wattbazaar.core.limits import MAX_PARTICIPANTS
+from wattbazaar.core.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
+from wattbazaar.scenarios.schema.equipment import PV, Battery, Diesel, Generator, Load, Price, Wind
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
+from wattbazaar.scenarios.schema.plugins import Plugin
 from wattbazaar.scenarios.schema.strategy import Chosen
-from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Positive, Section, Share
 
 
 class SharedLoad(Load):

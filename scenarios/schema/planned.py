@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from wattbazaar.scenarios.sections import Name, NonNegative, Section
+from wattbazaar.core.sections import Name, NonNegative, Section
 
 
 class FromStudy(Section):

@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wattbazaar.scenarios.equipment import Price, Size
+from wattbazaar.core.sections import KeyedError, Name, NonNegative, OneOrMany, Section, Share
+from wattbazaar.scenarios.schema.equipment import Price, Size
 from wattbazaar.scenarios.schema.grid import Tariff
-from wattbazaar.scenarios.sections import KeyedError, Name, NonNegative, OneOrMany, Section, Share
 
 TREASURY, UTILITY = "treasury", "utility"
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
-from wattbazaar.scenarios.equipment import Load, Site
-from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.limits import MAX_DAYS, MAX_PARTICIPANT_SLOTS, MAX_PARTICIPANTS
+from wattbazaar.core.errors import suggestion
+from wattbazaar.core.limits import MAX_DAYS, MAX_PARTICIPANT_SLOTS, MAX_PARTICIPANTS
+from wattbazaar.core.sections import Heading, KeyedError, Section, Timezone, unique_names
+from wattbazaar.scenarios.schema.equipment import Load, Site
 from wattbazaar.scenarios.schema.grid import Grid
 from wattbazaar.scenarios.schema.market import Market, check_market
 from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
@@ -17,10 +18,9 @@ from wattbazaar.scenarios.schema.planned import Planned
 from wattbazaar.scenarios.schema.policy import Policy
 from wattbazaar.scenarios.schema.settlement import Settlement
 from wattbazaar.scenarios.schema.shocks import Shock
-from wattbazaar.scenarios.sections import Heading, KeyedError, Section, Timezone, unique_names
 
 if TYPE_CHECKING:
-    from wattbazaar.scenarios.timeline import Timeline
+    from wattbazaar.core.timeline import Timeline
 
 
 class Time(Section):
@@ -36,7 +36,7 @@ class Time(Section):
     """The local clock, by its IANA name."""
 
     def timeline(self) -> "Timeline":
-        from wattbazaar.scenarios.timeline import Timeline
+        from wattbazaar.core.timeline import Timeline
 
         return Timeline(self.start, self.days, self.step_minutes, self.timezone)
 
@@ -107,7 +107,7 @@ class Scenario(Heading):
         network = data.get("network") if isinstance(data, dict) else None
         if not isinstance(network, dict) or not network.keys() & {"pandapower", "file"}:
             return data
-        from wattbazaar.scenarios.pandapower_networks import with_imported_network
+        from wattbazaar.scenarios.schema.pandapower_networks import with_imported_network
 
         return with_imported_network(data, info)
 

@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, ValidationInfo, field_serializer, model_validator
 
-from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.sections import KeyedError, Section
+from wattbazaar.core.errors import suggestion
+from wattbazaar.core.sections import KeyedError, Section
 
 HIDDEN = "/(hidden)"
 """Stands for the part of a node's URL that may be a secret."""

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from wattbazaar.core.sections import KeyedError, Name, end_after_start
 from wattbazaar.scenarios.schema.policy import Names, Targeted
-from wattbazaar.scenarios.sections import KeyedError, Name, end_after_start
 
 _WHO = tuple(Targeted.model_fields)
 # For each kind: the keys of which it needs one, and the further keys that it takes.

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from wattbazaar.scenarios.errors import suggestion
-from wattbazaar.scenarios.plugins import Plugin
-from wattbazaar.scenarios.sections import KeyedError, Section, Share
+from wattbazaar.core.errors import suggestion
+from wattbazaar.core.sections import KeyedError, Section, Share
+from wattbazaar.scenarios.schema.plugins import Plugin
 
 if TYPE_CHECKING:
     from wattbazaar.scenarios.schema.scenario import Scenario

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import wattbazaar
-from wattbazaar.agents.model import MarketModel
+from wattbazaar.simulation.model import MarketModel
 
 
 def random_village(seed):

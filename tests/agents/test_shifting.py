@@ -6,7 +6,7 @@ from pytest import approx
 
 from wattbazaar import MarketModel
 from wattbazaar.assets.scheduling import cheapest_wh
-from wattbazaar.scenarios.flexible import FlexibleAppliance
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
 
 NOTHING = {"profile_kw": [0] * 24}
 WASHER = {"name": "washer", "watts": 1000, "hours_a_day": 2, "hours": [6, 22], "usual_start": 18}

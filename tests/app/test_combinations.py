@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import wattbazaar
+from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.scenarios.errors import InputError, InputWarning
 
 NAMES = ("grid 2", "household", "<b>=1+1", "=SUM(A1)", "NA", "007", "a,b", "ü ñ")
 CLOCKS = (

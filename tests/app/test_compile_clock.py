@@ -1,7 +1,7 @@
 import numba
 import pytest
 
-from wattbazaar.api.compile_clock import STAGE, watching_compiler
+from wattbazaar.experiments.compile_clock import STAGE, watching_compiler
 
 
 def test_compiling_is_announced_once_and_a_compiled_kernel_is_not():

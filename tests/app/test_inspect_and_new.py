@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import wattbazaar
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import KINDS, validate_study
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import KINDS, validate_study
 
 METERS = "time;east;west\n" + "".join(f"15.01.2024 {at // 2}:{at % 2 * 30:02};0,5;{at % 2}\n" for at in range(48))
 

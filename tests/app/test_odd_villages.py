@@ -5,7 +5,7 @@ import pytest
 import wattbazaar
 from wattbazaar import InputError
 from wattbazaar.market.book import ACCOUNTS
-from wattbazaar.results.findings import finding
+from wattbazaar.results.report.findings import finding
 
 GRID = {"import_price": 0.2, "export_price": 0.05}
 HOME = {"name": "home", "load": {"kw": 1}}

@@ -7,7 +7,7 @@ from scipy import stats
 
 from wattbazaar.assets import finance, loads, wind
 from wattbazaar.assets.places import great_circle_km
-from wattbazaar.assets.streams import Streams
+from wattbazaar.core.streams import Streams
 
 
 def test_the_annuity_factor_of_rana_table_43():

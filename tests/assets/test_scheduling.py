@@ -3,7 +3,7 @@ import pytest
 from pydantic import ValidationError
 
 from wattbazaar.assets.scheduling import cheapest_wh, daily_job
-from wattbazaar.scenarios.flexible import FlexibleAppliance
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
 
 HOURS = np.arange(24.0)
 

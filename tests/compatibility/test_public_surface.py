@@ -10,9 +10,9 @@ import typer
 
 import wattbazaar
 from wattbazaar.cli import build
-from wattbazaar.scenarios.json_schema import schema_data
+from wattbazaar.scenarios.schema.json_schema import schema_data
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.studies import KINDS, schema_of
+from wattbazaar.scenarios.schema.studies import KINDS, schema_of
 
 PINNED = Path(__file__).with_name("surface.txt")
 # Classes that users build or extend, and the members that the manual gives them.

@@ -3,9 +3,9 @@ import pytest
 from scipy.optimize import linprog
 
 from wattbazaar.market.book import GRID, PEER, UTILITY, Book
-from wattbazaar.market.mechanism import Options
 from wattbazaar.market.mechanisms import mechanism_class
-from wattbazaar.market.network import UNLIMITED, Network
+from wattbazaar.market.mechanisms.mechanism import Options
+from wattbazaar.market.network.topology import UNLIMITED, Network
 
 
 class Lab:

@@ -129,8 +129,8 @@ def test_the_example_mechanism_clears_a_book_and_runs_a_scenario(clear):
 OWN = """
 import numpy as np
 from wattbazaar.market.book import Clearing
-from wattbazaar.market.matching import Matching, Trade
-from wattbazaar.market.mechanism import Mechanism, Promises
+from wattbazaar.market.mechanisms.matching import Matching, Trade
+from wattbazaar.market.mechanisms.mechanism import Mechanism, Promises
 
 class Pairs(Matching):
     promises = Promises(individually_rational=True)

@@ -8,15 +8,15 @@ import pandapower
 import pandapower.networks
 import pytest
 
-from wattbazaar.market.audit import audit
 from wattbazaar.market.book import GRID
-from wattbazaar.market.feeder import Feeder
+from wattbazaar.market.clearing.audit import audit
+from wattbazaar.market.clearing.program import network_model, solve_afresh
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.market.network import UNLIMITED, Network
-from wattbazaar.market.program import network_model, solve_afresh
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.networks import build_market
-from wattbazaar.scenarios.power_flow import PowerFlowChecker, power_flow_checker
+from wattbazaar.market.network.feeder import Feeder
+from wattbazaar.market.network.topology import UNLIMITED, Network
+from wattbazaar.scenarios.building.networks import build_market
+from wattbazaar.scenarios.building.power_flow import PowerFlowChecker, power_flow_checker
+from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 

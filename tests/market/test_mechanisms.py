@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wattbazaar.market.book import PEER, UTILITY, Slot
-from wattbazaar.market.mechanism import Preference
+from wattbazaar.market.mechanisms.mechanism import Preference
 
 TARIFF = (0.3, 0.05)
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wattbazaar.market.audit import audit
 from wattbazaar.market.book import ACCOUNTS, GRID, Slot
+from wattbazaar.market.clearing.audit import audit
 from wattbazaar.market.mechanisms import MECHANISMS, mechanism_class
 
 

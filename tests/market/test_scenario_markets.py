@@ -8,13 +8,13 @@ import pandapower.networks
 import pytest
 
 import wattbazaar
+from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.errors import InputError, InputWarning
-from wattbazaar.scenarios.networks import build_market, build_network
-from wattbazaar.scenarios.power_flow import model_voltages
+from wattbazaar.scenarios.building.networks import build_market, build_network
+from wattbazaar.scenarios.building.power_flow import model_voltages
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.loading.writing import as_data
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.writing import as_data
 
 BASE = {
     "time": {"start": "2025-01-01", "days": 1, "step_minutes": 30},

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattbazaar.market.book import GRID, MarketError
-from wattbazaar.market.merit import gather, price_range
-from wattbazaar.market.program import Program, merge, solve_afresh
-from wattbazaar.market.rounding import apportion
+from wattbazaar.market.clearing.merit import gather, price_range
+from wattbazaar.market.clearing.program import Program, merge, solve_afresh
+from wattbazaar.market.clearing.rounding import apportion
 
 
 @pytest.mark.parametrize("k", [0.0, 0.3, 0.5, 1.0])

@@ -5,12 +5,12 @@ from typing import get_args
 
 import pytest
 
-from wattbazaar.planning import prose
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.sections import Section
-from wattbazaar.scenarios.studies import KINDS, schema_of, validate_study
-from wattbazaar.scenarios.studies.base import Discounting
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.sections import Section
+from wattbazaar.planning.common import summary_text as prose
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import KINDS, schema_of, validate_study
+from wattbazaar.scenarios.schema.studies.base import Discounting
 
 SHIPPED = ["loralai-3", "bada", "quetta-sizing", "quetta-home", "soroti", "watoto", "baran-wu", "pakistan"]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import wattbazaar
-from wattbazaar.results import day_map, slot_curves
+from wattbazaar.results.report import day_map, slot_curves
 
 PLANT = {"name": "maker", "generator": {"kw": 10, "cost_per_kwh": 0.1}}
 HOMES = {"name": "home", "count": 4, "load": {"kw": 2}}

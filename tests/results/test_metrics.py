@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from wattbazaar.results.access import access_tier
-from wattbazaar.results.metrics import concentration, gini
+from wattbazaar.results.metrics.access import access_tier
+from wattbazaar.results.metrics.figures import concentration, gini
 
 
 @given(st.lists(st.floats(0.01, 100), min_size=1, max_size=30))

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from wattbazaar.results.sweeps.condition import Condition
-from wattbazaar.results.sweeps.statistics import estimate, ranking, reach, terms
-from wattbazaar.results.sweeps.words import with_margin
+from wattbazaar.results.metrics.condition import Condition
+from wattbazaar.results.metrics.statistics import estimate, ranking, reach, terms
+from wattbazaar.results.report.sweeps.summary import with_margin
 
 
 def test_intervals_equal_scipys_paired_t_test_and_pass_over_missing_runs():

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from wattbazaar import InputError
-from wattbazaar.scenarios.documents import read_document
+from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 TIME = "[time]\nstart = 2025-06-01\ndays = 2\n"

@@ -1,5 +1,5 @@
-from wattbazaar.scenarios.field_docs import field_docs
-from wattbazaar.scenarios.json_schema import schema_data
+from wattbazaar.scenarios.schema.field_docs import field_docs
+from wattbazaar.scenarios.schema.json_schema import schema_data
 from wattbazaar.scenarios.schema.participants import Prosumer
 from wattbazaar.scenarios.schema.scenario import Scenario
 

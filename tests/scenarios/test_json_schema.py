@@ -5,8 +5,8 @@ import jsonschema
 import pytest
 
 from wattbazaar.api.new import schema_text
-from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.json_schema import PUBLISHED
+from wattbazaar.scenarios.loading.catalogue import shipped
+from wattbazaar.scenarios.schema.json_schema import PUBLISHED
 
 
 def faults(text):

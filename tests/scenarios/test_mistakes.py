@@ -5,7 +5,7 @@ import re
 import pytest
 
 from wattbazaar import InputError
-from wattbazaar.scenarios.documents import read_document
+from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 CLEAN = """

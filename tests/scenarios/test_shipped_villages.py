@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 import wattbazaar
-from wattbazaar.scenarios.demand import typical_months_wh
-from wattbazaar.scenarios.loading import load_scenario, scenario_document
+from wattbazaar.scenarios.building.demand import typical_months_wh
+from wattbazaar.scenarios.loading.scenario import load_scenario, scenario_document
 
 # Rana (2024), Table 37: the totals of the six types of house, and hours 6 to 8, 12, 19 and 20 of types 1 and 6.
 DAILY_WH = [6859.1, 8005.1, 9051.1, 10_908.6, 12_004.6, 13_050.6]

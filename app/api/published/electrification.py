@@ -1,12 +1,12 @@
 """The five cases of Loralai (Mughal 2023, chapter 4)."""
 
-from wattbazaar.api.plan import plan, read_study
 from wattbazaar.api.published import Row
+from wattbazaar.core.progress import silent
+from wattbazaar.experiments.plan import plan, read_study
 from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.planning.electrification.search import Search
-from wattbazaar.scenarios.progress import silent
-from wattbazaar.scenarios.studies.electrification import ElectrificationStudy
+from wattbazaar.scenarios.schema.studies.electrification import ElectrificationStudy
 
 # Case: tables, then weighted unserved kWh, USD, kg CO2, and kW at m1 and m2. The thesis's unserved energy in cases 3
 # and 4, 0.01 and 0.02, is the slack of its goal programme.

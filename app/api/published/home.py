@@ -1,10 +1,10 @@
 """The home near Quetta (Rana 2024, sections 4.2-4.4)."""
 
-from wattbazaar.api.plan import plan, read_study
 from wattbazaar.api.published import Row
+from wattbazaar.experiments.plan import plan, read_study
 from wattbazaar.planning.home.economics import Investment
-from wattbazaar.results.plan_folder import PlanResult
-from wattbazaar.scenarios.studies.home import HomeStudy
+from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.scenarios.schema.studies.home import HomeStudy
 
 _NAME = "quetta-home"
 _THEIR_KWH_A_DAY = 12.0

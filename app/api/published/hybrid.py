@@ -10,8 +10,8 @@ from wattbazaar.planning.hybrid.sizing import cheapest, size, systems
 from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.variants import with_flexibility
 from wattbazaar.planning.hybrid.year import Year, build_year
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies.hybrid import SIZE_KEYS, HybridStudy
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies.hybrid import SIZE_KEYS, HybridStudy
 
 _GELCHU = "Gelchu 2023, section 4.1"
 # With no diesel: the saving in percent, and the paper's kW of PV and kWh of battery.

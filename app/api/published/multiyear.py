@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from wattbazaar.api.plan import plan, read_study
 from wattbazaar.api.published import Row
+from wattbazaar.experiments.plan import plan, read_study
 from wattbazaar.planning.multiyear.days import representative_days
 from wattbazaar.planning.multiyear.microgrid import Microgrid
 from wattbazaar.planning.pareto.model import Request
-from wattbazaar.scenarios.studies.multiyear import MultiyearStudy
+from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy
 
 _PAPER = "Petrelli et al. 2021"
 _TABLE_7 = {"objectives": "cost", "lighting": None, "pv.kw": 156, "battery.kwh": 462, "diesel.units": 1, "wind": None}

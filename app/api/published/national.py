@@ -6,8 +6,8 @@ from wattbazaar.api.published import Row
 from wattbazaar.planning.national.balance import reinforcement_cost
 from wattbazaar.planning.national.country import Country
 from wattbazaar.planning.national.search import least_cost_mw
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies.national import Case, NationalStudy
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies.national import Case, NationalStudy
 
 _TABLE_10 = {
     "Ref2019": (15_001, 70), "BaU2040": (55_018, 206), "HW2040": (33_943, 61), "HS2040": (46_745, 145),

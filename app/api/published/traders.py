@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.agents.equilibrium import Alpha
 from wattbazaar.agents.strategies import make_strategy
 from wattbazaar.agents.strategies.traders import Terms, Traders
 from wattbazaar.api.published import Row
-from wattbazaar.market.book import MICRO, Book, Clearing, Slot
-from wattbazaar.market.mechanism import Options
+from wattbazaar.core.units import MICRO
+from wattbazaar.market.book import Book, Clearing, Slot
 from wattbazaar.market.mechanisms.continuous import Continuous
+from wattbazaar.market.mechanisms.mechanism import Options
 from wattbazaar.market.mechanisms.uniform import Uniform
 from wattbazaar.scenarios.schema.strategy import StrategyChoice
+from wattbazaar.simulation.equilibrium import Alpha
 
 _UNIT_WH = 1000
 _SEEDS = range(10)

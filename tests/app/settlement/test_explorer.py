@@ -4,9 +4,9 @@ import shutil
 import pytest
 
 import wattbazaar
-from wattbazaar.results.explorer import sections
-from wattbazaar.results.page import fragment
-from wattbazaar.results.run_folder import RunResult
+from wattbazaar.results.report.explorer import sections
+from wattbazaar.results.report.page import fragment
+from wattbazaar.results.storage.run_folder import RunResult
 
 
 def test_it_shows_every_transaction_and_balance(original):

@@ -7,9 +7,9 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wattbazaar.api.settlement import rows
-from wattbazaar.api.settlement.matches import match_orders
 from wattbazaar.market.book import Book, Clearing
+from wattbazaar.settlement import rows
+from wattbazaar.settlement.matches import match_orders
 
 NAMES = ["a", "b", "c"]
 

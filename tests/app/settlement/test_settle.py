@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import wattbazaar
-from wattbazaar.api.settle import _sole_use
 from wattbazaar.contracts import calls
-from wattbazaar.results.explorer import sections
-from wattbazaar.results.page import fragment
-from wattbazaar.results.run_folder import RunResult
+from wattbazaar.results.report.explorer import sections
+from wattbazaar.results.report.page import fragment
+from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.settlement.session import _sole_use
 
 JOURNAL = "chain/transactions.jsonl"
 REFUND = "period,participant,amount,reason\n1,bob,-0.25,meter read twice\n1,sun,0.25,meter read twice\n"

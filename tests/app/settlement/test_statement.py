@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import wattbazaar
-from wattbazaar.results.money import as_text, from_text
+from wattbazaar.results.storage.money import as_text, from_text
 
 
 @pytest.fixture

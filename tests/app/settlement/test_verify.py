@@ -8,11 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import wattbazaar
-from wattbazaar.api.settle import seal
 from wattbazaar.contracts import journal
 from wattbazaar.contracts.abi import Call, pack, unpack
 from wattbazaar.contracts.keys import TEST_KEY, Key
 from wattbazaar.contracts.transactions import Transaction
+from wattbazaar.settlement.session import seal
 
 JOURNAL = "chain/transactions.jsonl"
 NOON = pd.Timestamp("2024-03-02 12:00", tz="UTC")
@@ -265,6 +265,6 @@ def test_a_changed_currency_or_status_is_caught(unchained, change):
 
 
 def test_totals_add_up_over_batches_that_split_a_slot(unchained, monkeypatch):
-    monkeypatch.setattr("wattbazaar.api.settlement.totals.batch_rows", lambda _: 7)
-    monkeypatch.setattr("wattbazaar.api.settlement.totals._BATCHES_AT_ONCE", 1)
+    monkeypatch.setattr("wattbazaar.settlement.totals.batch_rows", lambda _: 7)
+    monkeypatch.setattr("wattbazaar.settlement.totals._BATCHES_AT_ONCE", 1)
     assert wattbazaar.verify(unchained).accounts == 4

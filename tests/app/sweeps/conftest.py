@@ -54,7 +54,7 @@ def untimed():
 @pytest.fixture
 def counted_runs(monkeypatch):
     """The seed of each run that is done in this process."""
-    from wattbazaar.api.sweeping import runner
+    from wattbazaar.experiments.sweeps import runner
 
     seeds, run_once = [], runner.run_once
     monkeypatch.setattr(runner, "run_once", lambda spec, seed, *rest: seeds.append(seed) or run_once(spec, seed, *rest))

@@ -261,6 +261,6 @@ def test_a_study_is_swept():
 
 
 def test_a_fault_of_our_own_is_not_called_bad_input(street, monkeypatch):
-    monkeypatch.setattr("wattbazaar.api.simulating.simulate", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("wattbazaar.experiments.simulating.simulate", lambda *_, **__: 1 / 0)
     with pytest.raises(CheckError, match="ZeroDivisionError"):
         sweep(street)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattbazaar import InputError
-from wattbazaar.api.sweeping.syntax import Span, parse_variants, values_of
-from wattbazaar.scenarios.overrides import value_text
+from wattbazaar.experiments.sweeps.syntax import Span, parse_variants, values_of
+from wattbazaar.scenarios.loading.overrides import value_text
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import pytest
 
 import wattbazaar
 from wattbazaar import CheckError, InputError
-from wattbazaar.api.processes import WorkerDiedError
-from wattbazaar.api.workers import start_workers
+from wattbazaar.experiments.executors.processes import WorkerDiedError
+from wattbazaar.experiments.executors.workers import start_workers
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 
@@ -29,7 +29,7 @@ def test_local_workers_have_one_thread_pass_on_errors_outlive_a_death_and_end_wi
 
 def test_workers_end_when_a_script_with_no_main_guard_is_killed(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import os, time\nfrom wattbazaar.api.workers import start_workers\npool = start_workers(1)\n"
+        "import os, time\nfrom wattbazaar.experiments.executors.workers import start_workers\npool = start_workers(1)\n"
         "print(pool.submit(os.getpid).result(), flush=True)\npool.submit(time.sleep, 3600).result()\n"
     )
     with subprocess.Popen(
@@ -43,7 +43,7 @@ def test_workers_end_when_a_script_with_no_main_guard_is_killed(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, street, monkeypatch, tmp_path):
-    monkeypatch.setattr("wattbazaar.api.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("wattbazaar.experiments.executors.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         done = cli("sweep", street, "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

@@ -14,9 +14,9 @@ import tomli_w
 from playwright.sync_api import expect, sync_playwright
 
 import wattbazaar
-from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.identity import digest
+from wattbazaar.scenarios.loading.catalogue import shipped
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.loading.identity import digest
 from wattbazaar.web.drafts import Draft
 
 pytestmark = pytest.mark.tools

@@ -5,9 +5,9 @@ import zipfile
 import pytest
 
 import wattbazaar
-from wattbazaar.scenarios.catalogue import shipped
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.identity import digest
+from wattbazaar.scenarios.loading.catalogue import shipped
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.loading.identity import digest
 
 
 def change(data, path, value):

@@ -1,9 +1,9 @@
 import pytest
 
 from wattbazaar.planning import electrification
-from wattbazaar.planning.design import Context
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.planning.common.design import Context
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
 
 # With no interest and lives of a year, a first cost of 365 is 1 a day.
 VALLEY = {

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from wattbazaar.core.errors import CheckError, InputError
+from wattbazaar.planning.common.solving import Outcome
 from wattbazaar.planning.electrification import search
-from wattbazaar.planning.solving import Outcome
-from wattbazaar.scenarios.errors import CheckError, InputError
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@ import copy
 
 import pytest
 
-from wattbazaar.planning.design import Context
+from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.feeder import plan
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
 
 # 40 kW at the end of one line, for a day of four hours that comes 100 times a year.
 HAMLET = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wattbazaar.assets.places import flat_km, great_circle_km
-from wattbazaar.scenarios.errors import CheckError, InputError
+from wattbazaar.core.errors import CheckError, InputError
 
 
 def test_the_cone_model_gives_baran_and_wus_losses(design):

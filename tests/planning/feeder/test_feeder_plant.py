@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wattbazaar.scenarios.errors import CheckError, InputError
+from wattbazaar.core.errors import CheckError, InputError
 
 DIESEL_ONLY = 500 + 16_000 * 0.3
 

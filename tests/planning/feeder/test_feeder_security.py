@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from wattbazaar.core.errors import CheckError
 from wattbazaar.planning.feeder import search
 from wattbazaar.planning.feeder.swing import bearable_kw, nadir_slopes, simulate
-from wattbazaar.scenarios.errors import CheckError
 
 GRID = {"import_price": 0.1}
 

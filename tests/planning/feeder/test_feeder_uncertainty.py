@@ -4,8 +4,8 @@ import pytest
 
 from wattbazaar.planning.feeder.days import cluster, read_days
 from wattbazaar.planning.feeder.uncertainty import hold_back
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
 
 
 @pytest.fixture

@@ -7,17 +7,17 @@ import pytest
 import wattbazaar
 from wattbazaar.api.published.home import rows
 from wattbazaar.assets.scheduling import cheapest_wh
+from wattbazaar.core.errors import CheckError, InputError
 from wattbazaar.planning import home
-from wattbazaar.planning.design import Context
+from wattbazaar.planning.common.design import Context
+from wattbazaar.planning.common.solving import solve
 from wattbazaar.planning.home.appliances import Schedule
 from wattbazaar.planning.home.economics import Investment, payback_years
-from wattbazaar.planning.solving import solve
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.errors import CheckError, InputError
-from wattbazaar.scenarios.flexible import FlexibleAppliance
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.flexible import FlexibleAppliance
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.studies import validate_study
-from wattbazaar.scenarios.studies.base import Solver
+from wattbazaar.scenarios.schema.studies import validate_study
+from wattbazaar.scenarios.schema.studies.base import Solver
 
 # A steady kW, at 0.1 until noon and 0.3 after it: 4.8 a day.
 FLAT = {

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from wattbazaar.planning.hybrid import dispatch
 from wattbazaar.planning.hybrid.dispatch import FLOWS, TOTALS, Plant
 from wattbazaar.planning.hybrid.year import Year
-from wattbazaar.scenarios.studies.hybrid import Flexibility
+from wattbazaar.scenarios.schema.studies.hybrid import Flexibility
 
 IDEAL = Plant(0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 

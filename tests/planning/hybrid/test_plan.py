@@ -4,12 +4,12 @@ import tomli_w
 
 import wattbazaar
 from wattbazaar.api.published import hybrid as published
+from wattbazaar.core.errors import CheckError, InputError
 from wattbazaar.planning.hybrid.bound import lower_bound
 from wattbazaar.planning.hybrid.search import Box, exhaustive, swarm
 from wattbazaar.planning.hybrid.sizing import size
 from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.year import Year, build_year
-from wattbazaar.scenarios.errors import CheckError, InputError
 
 DIESEL = {
     "capital_per_kw": 100,

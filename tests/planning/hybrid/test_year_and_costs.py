@@ -4,16 +4,16 @@ import pytest
 from scipy import stats
 
 from wattbazaar.assets.weather import synthetic_year
+from wattbazaar.core.errors import InputError
 from wattbazaar.planning.hybrid import costs
 from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.year import beta_factors, build_year
-from wattbazaar.scenarios.demand import typical_months_wh
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.errors import InputError
+from wattbazaar.scenarios.building.demand import typical_months_wh
+from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
-from wattbazaar.scenarios.studies.base import Economics
-from wattbazaar.scenarios.studies.hybrid import GridExtension
-from wattbazaar.scenarios.studies.hybrid.plant import DieselOption
+from wattbazaar.scenarios.schema.studies.base import Economics
+from wattbazaar.scenarios.schema.studies.hybrid import GridExtension
+from wattbazaar.scenarios.schema.studies.hybrid.plant import DieselOption
 
 
 def test_irradiance_is_beta_with_the_mean_and_deviation_asked_for():

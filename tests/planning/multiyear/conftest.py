@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from wattbazaar.planning.multiyear.days import Days
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.studies import validate_study
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
 
 SMALL = {"economics.years": 3, "economics.representative_days": 2, "economics.demand_growth": 0.1}
 

@@ -10,14 +10,14 @@ from scipy.optimize import linprog, minimize
 
 import wattbazaar
 from wattbazaar.api.published import national as published
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.timeline import Timeline
 from wattbazaar.planning.national.balance import balance, reinforcement_per_mwh, shave_peaks
 from wattbazaar.planning.national.country import Country
 from wattbazaar.planning.national.profiles import demand_mw
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.errors import InputError
-from wattbazaar.scenarios.studies import validate_study
-from wattbazaar.scenarios.studies.national import Demand
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.schema.studies import validate_study
+from wattbazaar.scenarios.schema.studies.national import Demand
 
 FREE = {"capital_per_kw": 0, "life_years": 10}
 

@@ -5,7 +5,7 @@ import pytest
 
 from wattbazaar.planning.pareto import Program
 from wattbazaar.planning.pareto.model import Model, Solution
-from wattbazaar.scenarios.studies.base import Solver
+from wattbazaar.scenarios.schema.studies.base import Solver
 
 # Models this small are solved soonest by plain branching.
 BRANCH_ONLY = {

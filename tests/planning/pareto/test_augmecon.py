@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wattbazaar import CheckError, InputError
-from wattbazaar.planning.design import Context
+from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.pareto import Program, search
 from wattbazaar.planning.pareto.augmecon import priorities
 from wattbazaar.planning.pareto.model import Solution

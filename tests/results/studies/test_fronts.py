@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 
 from wattbazaar import InputError, PlanResult
-from wattbazaar.results.files import write_csv, write_json
-from wattbazaar.results.filters import rows_where
-from wattbazaar.results.page import fragment
-from wattbazaar.results.studies.fronts import front_sections
+from wattbazaar.results.report.page import fragment
+from wattbazaar.results.report.studies.fronts import front_sections
+from wattbazaar.results.storage.files import write_csv, write_json
+from wattbazaar.results.storage.filters import rows_where
 
 FRONT = pd.DataFrame(
     {

@@ -4,9 +4,9 @@ import itertools
 import pandas as pd
 import pytest
 
-from wattbazaar.scenarios.readers import read_energy
-from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.readers import read_energy
+from wattbazaar.readers.sources import Series
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import tomllib
 import pytest
 
 from wattbazaar import inspect
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.documents import read_document
-from wattbazaar.scenarios.readers import read_energy
+from wattbazaar.readers import read_energy
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::wattbazaar.InputWarning")

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from wattbazaar import InputError, InputWarning, inspect
-from wattbazaar.scenarios.readers import read_values, records, sheets
-from wattbazaar.scenarios.readers.units import unit_in
-from wattbazaar.scenarios.sources import Series
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.readers import read_values, records, sheets
+from wattbazaar.readers.sources import Series
+from wattbazaar.readers.units import unit_in
 
 pytestmark = pytest.mark.filterwarnings("error::wattbazaar.InputWarning")
 

@@ -7,10 +7,10 @@ import pvlib
 import pytest
 
 from wattbazaar import InputError, InputWarning
-from wattbazaar.scenarios.climate import Climate
-from wattbazaar.scenarios.equipment import Panels, Site
-from wattbazaar.scenarios.readers import read_weather, warn_if_not_solar
-from wattbazaar.scenarios.timeline import Timeline
+from wattbazaar.core.timeline import Timeline
+from wattbazaar.readers import read_weather, warn_if_not_solar
+from wattbazaar.scenarios.building.climate import Climate
+from wattbazaar.scenarios.schema.equipment import PVParameters, Site
 
 pytestmark = pytest.mark.filterwarnings("error::wattbazaar.InputWarning")
 
@@ -71,9 +71,9 @@ def test_an_ordinary_epw_is_in_standard_time_with_hours_that_end(shared_data, sa
 def test_pv_from_pvgis_light_is_near_pvgis_own(shared_data):
     site = Site(latitude=45.752, longitude=4.949, weather={"file": next(shared_data.glob("weather/*/Timeseries*"))})
     climate = Climate(site, Timeline(dt.date(2018, 1, 1), 1096), 0, "x")
-    assert climate.pv_per_kw(Panels()).sum() == pytest.approx(3967.322, rel=0.03)
+    assert climate.pv_per_kw(PVParameters()).sum() == pytest.approx(3967.322, rel=0.03)
     with pytest.warns(InputWarning, match="tilt_deg and azimuth_deg have no effect"):
-        climate.pv_per_kw(Panels(tilt_deg=5))
+        climate.pv_per_kw(PVParameters(tilt_deg=5))
 
 
 @pytest.mark.parametrize(("clock", "hours"), [("LST", 2), ("UTC", 0)])

@@ -1,0 +1,1 @@
+"""What every folder uses: errors, progress, units, time, kernels and random streams."""

@@ -1,0 +1,236 @@
+"""The merit order: who trades, and at what range of prices.
+
+Think of all supply as sold, and of each seller as bidding to keep its energy. Clearing is then one hand-out of the
+supply to the highest keys, so there is a single marginal price level, and it shares pro rata.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wattbazaar.core.arrays import Flags, Ints
+from wattbazaar.core.kernels import compiled
+from wattbazaar.market.book import GRID, Book, MarketError
+from wattbazaar.market.clearing.rounding import HUGE, apportion, blank, cutoff
+from wattbazaar.market.network.routing import Wiring, route, spanning_forest
+
+MAX_WH = 10**15
+MAX_PRICE = 10**15
+_GRID_OFFER, _GRID_BID = 2, 1
+
+
+class Orders(NamedTuple):
+    """The orders of a book that are for more than 0 Wh."""
+
+    place: Ints
+    """In the book."""
+    node: Ints
+    sign: Ints
+    """1 buys and -1 sells."""
+    wh: Ints
+    price: Ints
+    key: Ints
+    """Four times the price, plus 3 for a local bid, 2 for the grid's offer, 1 for its bid and 0 for a local offer.
+
+    At one price, therefore, trades are made, local orders fill first, and the grid does not trade with itself."""
+    tie: Ints
+    """Breaks ties in rounding: by owner, and never by place in the book."""
+
+
+@compiled
+def from_grid(key: int) -> bool:
+    return key & 3 == _GRID_OFFER or key & 3 == _GRID_BID
+
+
+def repriced(orders: Orders, price: Ints) -> Orders:
+    return orders._replace(price=price, key=4 * price + (orders.key & 3))
+
+
+def of_grid(orders: Orders) -> Flags:
+    """Which orders are the grid's."""
+    return np.asarray((orders.key + 1) & 2 > 0)
+
+
+@compiled
+def _live(node: Ints, wh: Ints, price: Ints, nodes: int) -> tuple[Ints, int]:
+    """The places of the orders for more than 0 Wh, and that of one which cannot be cleared, or -1."""
+    place = blank(len(wh) + 1)
+    count, volume, faulty = 0, 0, -1
+    for i in range(len(wh)):
+        place[count] = i
+        count += wh[i] != 0
+        volume = min(volume + min(max(wh[i], 0), MAX_WH), HUGE)
+        sound = (wh[i] > 0) & (wh[i] <= MAX_WH) & (volume < HUGE) & (node[i] >= 0) & (node[i] < nodes)
+        sound &= (price[i] >= -MAX_PRICE) & (price[i] <= MAX_PRICE)
+        faulty = faulty if sound | (wh[i] == 0) else i
+    return place[:count], faulty
+
+
+@compiled
+def _gather(place: Ints, owner: Ints, node: Ints, is_buy: Flags, wh: Ints, price: Ints, role: Ints, out: Ints) -> bool:
+    """Write the columns of `Orders` after `place` as the rows of `out`."""
+    first_owner = last_owner = 0
+    for i in range(len(owner)):
+        first_owner, last_owner = min(first_owner, owner[i]), max(last_owner, owner[i])
+    top_bid = blank(last_owner - first_owner + 1)
+    grid_bid, grid_offer = -HUGE, HUGE
+    for i in place:
+        if role[i] != GRID:
+            top_bid[owner[i] - first_owner] = max(top_bid[owner[i] - first_owner], is_buy[i] * (price[i] + HUGE))
+        elif is_buy[i]:
+            grid_bid = max(grid_bid, price[i])
+        else:
+            grid_offer = min(grid_offer, price[i])
+    for j in range(len(place)):
+        i = place[j]
+        buys, local = is_buy[i], role[i] != GRID
+        above_own_bids = top_bid[owner[i] - first_owner] - HUGE + 1
+        limit = max(price[i], above_own_bids if local and not buys else -HUGE)
+        rank = 3 * buys if local else _GRID_OFFER - buys
+        mixed = (wh[i] * 1021 + price[i] * 509 + node[i] * 8191 + rank) & 0xFFFFFF
+        out[0, j], out[1, j], out[2, j], out[3, j] = node[i], 2 * buys - 1, wh[i], limit
+        out[4, j], out[5, j] = 4 * limit + rank, mixed - (owner[i] << 24)
+    return grid_bid > grid_offer
+
+
+def gather(book: Book, nodes: int) -> tuple[Orders, bool]:
+    """The orders that count, and whether the grid pays more than it charges.
+
+    So that nobody trades with themselves, an offer that its owner's own bid would meet is raised to just above it.
+    """
+    place, i = _live(book.node, book.wh, book.price, nodes)
+    if i >= 0:
+        raise MarketError(
+            f"an order of participant {book.owner[i]} is for {book.wh[i]:,} Wh at {book.price[i] / 1e6:g} a kWh at "
+            f"node {book.node[i]}; it must be for 0 to {MAX_WH:.0e} Wh, at no more than {MAX_PRICE / 1e6:.0e} a kWh, "
+            f"at one of the {nodes} nodes"
+        )
+    out = np.empty((6, len(place)), dtype=np.int64)
+    grid_crossed = _gather(place, book.owner, book.node, book.is_buy, book.wh, book.price, book.role, out)
+    return Orders(place, out[0], out[1], out[2], out[3], out[4], out[5]), grid_crossed
+
+
+@compiled
+def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
+    """Orders by their node's label: those of label g are `members[first[g]:first[g + 1]]`."""
+    first, members = blank(len(label) + 2), blank(len(node))
+    labels = 0
+    for group in label:
+        labels = max(labels, group + 1)
+    if labels == 1:
+        for i in range(len(node)):
+            members[i] = i
+        for group in range(len(label)):
+            first[group + 1] = len(node)
+        return first, members
+    for at in node:
+        first[label[at] + 2] += 1
+    for group in range(len(label)):
+        first[group + 2] += first[group + 1]
+    for i in range(len(node)):
+        members[first[label[node[i]] + 1]] = i
+        first[label[node[i]] + 1] += 1
+    return first, members
+
+
+@compiled
+def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) -> None:
+    keys, weights = blank(len(members)), blank(len(members))
+    key, wh, sign, supply = orders.key, orders.wh, orders.sign, imported_wh
+    for j in range(len(members)):
+        i = members[j]
+        keys[j], weights[j] = key[i], wh[i]
+        supply += wh[i] * (sign[i] < 0)
+    margin, left = cutoff(keys, weights, max(supply, 0))
+    marginal = blank(len(members))
+    count = level_wh = 0
+    for i in members:
+        filled[i] = wh[i] * (sign[i] * (key[i] - margin) > 0)
+        marginal[count] = i
+        count += key[i] == margin
+    for j in range(count):
+        weights[j], keys[j] = wh[marginal[j]], orders.tie[marginal[j]]
+        level_wh += weights[j]
+    if level_wh:
+        shares = apportion(left if orders.sign[marginal[0]] > 0 else level_wh - left, weights[:count], keys[:count])
+        for j in range(count):
+            filled[marginal[j]] = shares[j]
+
+
+@compiled
+def fill(orders: Orders, area: Ints, imported_wh: Ints) -> Ints:
+    """Clear each area by itself, given what each node imports from other areas."""
+    filled, totals = blank(len(orders.wh)), blank(len(area))
+    for node in range(len(area)):
+        totals[area[node]] += imported_wh[node]
+    first, members = grouped(area, orders.node)
+    for group in range(len(area)):
+        if first[group] < first[group + 1]:
+            _fill_area(orders, members[first[group] : first[group + 1]], totals[group], filled)
+    return filled
+
+
+@compiled
+def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool) -> tuple[Ints, bool]:
+    """The Wh that each order trades, and whether a limit was in the way. Updates `flow` and `held`.
+
+    Lines that are `held` keep their flow. Where the others cannot carry the result and `split` is set, the lines of the
+    tightest cut are held full and each side clears again (market splitting). That keeps the greatest welfare, and
+    shares between equal bids as evenly as the lines allow.
+    """
+    nodes, blocked = len(wiring.island), False
+    while True:
+        excess = blank(nodes)
+        for line in range(len(flow)):
+            excess[wiring.start[line]] -= flow[line] * held[line]
+            excess[wiring.end[line]] += flow[line] * held[line]
+        filled = fill(orders, spanning_forest(wiring, held)[0], excess)
+        for i in range(len(filled)):
+            excess[orders.node[i]] -= orders.sign[i] * filled[i]
+        stranded = route(wiring, held, flow, excess)
+        cut = 0
+        for line in range(len(flow)):
+            if not held[line] and stranded[wiring.start[line]] != stranded[wiring.end[line]]:
+                held[line], cut = 1, cut + 1
+        blocked = blocked or cut > 0
+        if cut == 0 or not split:
+            return filled, blocked
+
+
+@compiled
+def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tuple[Ints, Ints, Ints]:
+    """The lowest and highest price at each node that support an allocation, and 1 for each line that parts prices.
+
+    These bound the duals of the welfare program: no order would rather trade more or less, and no line with room
+    leads to a dearer node. An allocation has the greatest welfare exactly when low <= high everywhere.
+    """
+    low, high, parts = blank(len(wiring.island)), blank(len(wiring.island)), blank(len(flow))
+    for node in range(len(low)):
+        low[node], high[node] = -HUGE, HUGE
+    for i in range(len(filled)):
+        node, wanted = orders.node[i], filled[i] if orders.sign[i] > 0 else orders.wh[i] - filled[i]
+        high[node] = min(high[node], orders.price[i] if wanted > 0 else HUGE)
+        low[node] = max(low[node], orders.price[i] if wanted < orders.wh[i] else -HUGE)
+    changed = True
+    while changed:
+        changed = False
+        for step in range(2 * len(flow)):
+            line = step if step < len(flow) else 2 * len(flow) - 1 - step
+            for way in range(2):
+                here, there = (wiring.end[line], wiring.start[line]) if way else (wiring.start[line], wiring.end[line])
+                room = wiring.backward_wh[line] + flow[line] if way else wiring.forward_wh[line] - flow[line]
+                if room > 0 and (low[here] < low[there] or high[there] > high[here]):
+                    low[here], high[there] = max(low[here], low[there]), min(high[here], high[there])
+                    changed = True
+    for line in range(len(flow)):
+        start, end = wiring.start[line], wiring.end[line]
+        joined = wiring.forward_wh[line] + wiring.backward_wh[line] > 0
+        parts[line] = joined and (low[start] != low[end] or high[start] != high[end])
+    return low, high, parts
+
+
+def spread(values: Ints, orders: Orders, size: int) -> Ints:
+    """Values for `orders` as values for the whole book."""
+    whole = np.zeros(size, dtype=np.int64)
+    whole[orders.place] = values
+    return whole

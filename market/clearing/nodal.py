@@ -1,0 +1,173 @@
+"""The welfare program on a feeder, with losses and voltage limits, and a price at each node."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.market.clearing.merit import Orders, allocate, fill
+from wattbazaar.market.clearing.program import Levels, Losses, NoOptimumError, Optimum, merge
+from wattbazaar.market.mechanisms.mechanism import Mechanism
+from wattbazaar.market.network.feeder import Feeder
+from wattbazaar.market.network.topology import Network
+
+_MOST_PASSES = 20
+_FACTOR_TOLERANCE = 0.002
+"""The marginal losses in the prices must be within this of those at the final flows."""
+_LOSS_TOLERANCE = 0.005
+"""The losses bought must be within this share, or 1 Wh, of those that the final flows cause."""
+
+
+@dataclass(frozen=True)
+class Nodal:
+    """A feeder's dispatch in whole Wh."""
+
+    filled: Ints
+    flow: Ints
+    prices: Floats
+    losses_wh: int
+    solver: Literal["sort", "cvxpy"]
+    congested: bool
+
+
+def _by_node(node: Ints, wh: Floats | Ints, nodes: int) -> Floats:
+    return np.asarray(np.bincount(node, wh, nodes), dtype=float)
+
+
+def _sorted(network: Network, feeder: Feeder, levels: Levels, losses: Losses) -> Optimum | None:
+    """The optimum by sorting on prices at the source, if it is the only one and no limit binds."""
+    at_source = 1 + losses.factor[levels.node]
+    worth = levels.value / at_source
+    order = np.argsort(-worth)
+    # What would be drawn with each level marginal and empty. Two sums keep the grid's huge orders apart.
+    above = np.concatenate([[0.0], np.cumsum((levels.most_wh * at_source)[order])[:-1]])
+    below = np.concatenate([np.cumsum((levels.least_wh * at_source)[order][::-1])[-2::-1], [0.0]])
+    needed = -(above + below + losses.fixed_wh.sum()) / at_source[order]
+    inside = np.flatnonzero((levels.least_wh[order] < needed) & (needed < levels.most_wh[order]))
+    if len(inside) != 1 or np.count_nonzero(np.abs(worth - (price := worth[order[inside[0]]])) < 1e-5) > 1:
+        return None
+    level_wh = np.where(worth > price, levels.most_wh, levels.least_wh)
+    level_wh[order[inside[0]]] = needed[inside[0]]
+    state = feeder.state(_by_node(levels.node, level_wh, len(network.nodes)) + losses.fixed_wh)
+    if not feeder.within_limits(state) or (np.abs(state.flow_wh) >= network.limit_wh).any():
+        return None
+    return Optimum(level_wh, state.flow_wh, np.full(len(network.nodes), price))
+
+
+def dispatch_feeder(mechanism: Mechanism, orders: Orders, price_losses: bool) -> Nodal | None:
+    """The dispatch with the greatest welfare, or None where the one within the line ratings alone stands.
+
+    With `price_losses`, each node's marginal loss enters the merit order.
+    """
+    network, feeder, nodes = mechanism.network, mechanism.network.feeder, len(mechanism.network.nodes)
+    assert feeder is not None
+    filled, _ = allocate(orders, network.wiring, network.cut.copy(), network.no_flow(), True)
+    withdrawal = _by_node(orders.node, orders.sign * filled, nodes)
+    state = feeder.state(withdrawal)
+    if (safe := feeder.within_limits(state)) and not (feeder.losses and withdrawal.any()):
+        return None
+    # A quarter of the key is the price, with the rules for equal prices in its fraction.
+    levels = merge(orders.node, orders.key, orders.sign * orders.wh, (orders.key - 1.5) / 4)
+    losses, solved = Losses(np.zeros(nodes), np.zeros(nodes), feeder.sources(network.island)), True
+    if not safe:
+        optimum = mechanism.program.solve(network, levels)
+        withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
+    if feeder.losses:
+        sorts = safe and mechanism.options.solver == "auto" and network.islands == 1
+        optimum, losses, solved = _with_losses(mechanism, levels, withdrawal, losses.source, price_losses, sorts)
+    return _in_whole_wh(network, orders, levels, optimum, losses, "cvxpy" if solved else "sort")
+
+
+def _with_losses(
+    mechanism: Mechanism, levels: Levels, withdrawal: Floats, source: Ints, priced: bool, sorts: bool
+) -> tuple[Optimum, Losses, bool]:
+    """Make the losses linear about the last dispatch and solve again, until they fit it; and whether sorting failed."""
+    network, feeder, nodes = mechanism.network, mechanism.network.feeder, len(withdrawal)
+    assert feeder is not None
+
+    def factors(drawn_wh: Floats) -> Floats:
+        factor = feeder.loss_factors(feeder.state(drawn_wh)) if priced else np.zeros(nodes)
+        return factor - factor[source]
+
+    lost = feeder.lost_wh(withdrawal)
+    factor = factors(withdrawal + lost)
+    history: list[Floats] = []
+    whole, reach = levels, np.full(len(levels.node), np.inf)
+    for _ in range(_MOST_PASSES):
+        losses = Losses(lost - np.bincount(source, factor * withdrawal, nodes), factor, source)
+        found = _sorted(network, feeder, levels, losses) if sorts else None
+        optimum, sorts = found or _solved(mechanism, levels, whole, losses), found is not None
+        withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
+        before, lost = lost, feeder.lost_wh(withdrawal, lost, passes=1)
+        error = max(np.abs(lost - before).sum(), abs(lost.sum() + withdrawal.sum()))
+        latest = factors(withdrawal + lost)
+        if len(history) < _MOST_PASSES - 5 and np.abs(latest - factor).max() > _FACTOR_TOLERANCE:
+            history.append(optimum.level_wh)
+            factor, levels = latest, _narrowed(whole, history, reach, source)
+        elif error <= 1 + _LOSS_TOLERANCE * lost.sum():
+            break
+    return optimum, losses, not sorts
+
+
+def _narrowed(whole: Levels, history: list[Floats], reach: Floats, source: Ints) -> Levels:
+    """Keep each level within `reach` of its last amount, and halve the reach of those that have swung back.
+
+    Such an order changes the losses enough to price itself in and out, so its best amount lies between its swings.
+    A level that only takes up the others' swings sets the price, and must be left free.
+    """
+    now = history[-1]
+    if len(history) > 1:
+        move = now - history[-2]
+        size = np.abs(move)
+        swung = (np.minimum(now - whole.least_wh, whole.most_wh - now) < 1e-6) | (size > reach - 1e-6)
+        if len(history) > 2:
+            earlier = history[-2] - history[-3]
+            undamped = (len(history) > 3) & (size > 0.9 * np.abs(earlier)) & (size < 1.1 * np.abs(earlier))
+            swung = (swung | undamped) & (move * earlier < 0)
+        np.copyto(reach, size / 2, where=swung & (size > 1) & (source[whole.node] != whole.node))
+    least, most = np.maximum(whole.least_wh, now - reach), np.minimum(whole.most_wh, now + reach)
+    return replace(whole, least_wh=least, most_wh=most)
+
+
+def _solved(mechanism: Mechanism, levels: Levels, whole: Levels, losses: Losses) -> Optimum:
+    try:
+        return mechanism.program.solve(mechanism.network, levels, losses)
+    except NoOptimumError:
+        # The losses of the last flows cannot be supplied, so the flows must shrink: start again from none.
+        return mechanism.program.solve(mechanism.network, whole, replace(losses, fixed_wh=0 * losses.fixed_wh))
+
+
+def _whole_withdrawals(network: Network, levels: Levels, level_wh: Floats, lossless: bool) -> Ints:
+    """Rounding must not make energy, nor lose any where the model has no losses; marginal levels give way first."""
+    wh, island = np.rint(level_wh).astype(np.int64), network.island[levels.node]
+    marginal = (levels.least_wh + 1e-9 < level_wh) & (level_wh < levels.most_wh - 1e-9)
+    for label in range(network.islands):
+        while (made := int(wh[island == label].sum())) > 0 or (made and lossless):
+            room = np.where(made > 0, wh - levels.least_wh, levels.most_wh - wh) * (island == label)
+            keenness = np.where(marginal, -np.inf, np.sign(made) * levels.value)
+            level = np.flatnonzero(room)[np.argmin(keenness[room > 0])]
+            wh[level] -= np.sign(made) * int(min(abs(made), room[level]))
+    return network.net(levels.node, wh)
+
+
+def _in_whole_wh(
+    network: Network, orders: Orders, levels: Levels, optimum: Optimum, losses: Losses, solver: Literal["sort", "cvxpy"]
+) -> Nodal:
+    assert network.feeder is not None
+    wh, island = _whole_withdrawals(network, levels, optimum.level_wh, not network.feeder.losses), network.island
+    filled = fill(orders, np.arange(len(wh)), wh)
+    at_source = optimum.duals[losses.source]
+    traded = np.bincount(island[orders.node], filled, network.islands)[island] > 0
+    prices = np.where(traded, np.rint(optimum.duals + losses.factor * at_source) + 0.0, np.nan)
+    flow = _whole_flows(network, network.feeder, wh.astype(float), optimum.flow_wh)
+    return Nodal(filled, flow, prices, -int(wh.sum()), solver, bool(np.abs(optimum.duals - at_source).max() > 0.5))
+
+
+def _whole_flows(network: Network, feeder: Feeder, withdrawal: Floats, solved_wh: Floats) -> Ints:
+    """The flows of the rounded trades, with the losses that were bought spread as the lines cause them."""
+    island, limit = network.island, network.limit_wh
+    lost = feeder.lost_wh(withdrawal, passes=1)
+    lost *= (-np.bincount(island, withdrawal) / np.maximum(np.bincount(island, lost), 1e-12))[island]
+    flow = np.where(np.abs(solved_wh) > limit - 0.5, solved_wh, feeder.state(withdrawal + lost).flow_wh)
+    return np.asarray(np.clip(np.rint(flow).astype(np.int64), -limit, limit))

@@ -1,0 +1,122 @@
+"""The one rounding rule, largest remainder, and the selection it rests on.
+
+`ties` always holds one number for each entry; of equal remainders, the higher number is rounded up first.
+"""
+
+import numpy as np
+
+from wattbazaar.core.arrays import Ints
+from wattbazaar.core.kernels import compiled
+
+HUGE = 2**62
+"""Beyond every price, key and amount."""
+
+
+@compiled
+def blank(count: int) -> Ints:
+    """Whole zeros. Compiled code makes all its arrays here, which keeps the compile time short."""
+    array = np.empty(count, np.int64)
+    for i in range(count):
+        array[i] = 0
+    return array
+
+
+@compiled
+def cutoff(keys: Ints, weights: Ints, amount: int) -> tuple[int, int]:
+    """Hand `amount` out to the highest keys first: the key at which it runs out, and what is left for that key.
+
+    This is sorting cut short (quickselect), in linear time. Both arrays are overwritten.
+    """
+    count = len(keys)
+    while count:
+        first, middle, last = keys[0], keys[count // 2], keys[count - 1]
+        pivot = max(min(first, middle), min(max(first, middle), last))
+        above = equal = 0
+        for i in range(count):
+            above += weights[i] * (keys[i] > pivot)
+            equal += weights[i] * (keys[i] == pivot)
+        if above <= amount <= above + equal:
+            return pivot, amount - above
+        side = 1 if amount < above else -1
+        if side < 0:
+            amount -= above + equal
+        kept = 0
+        for i in range(count):
+            key = keys[i]
+            keys[kept], weights[kept] = key, weights[i]
+            kept += side * (key - pivot) > 0
+        count = kept
+    return -HUGE, 0
+
+
+@compiled
+def round_up(values: Ints, remainders: Ints, ties: Ints, count: int) -> None:
+    """Add 1 to the `count` values with the largest remainders."""
+    if count == 0:
+        return
+    keys, ones = blank(len(values)), blank(len(values))
+    for i in range(len(values)):
+        keys[i], ones[i] = remainders[i], 1
+    least, count = cutoff(keys, ones, count)
+    tied = 0
+    for i in range(len(values)):
+        keys[tied], ones[tied] = ties[i], 1
+        tied += remainders[i] == least
+    least_tie, count = cutoff(keys[:tied], ones[:tied], count)
+    for i in range(len(values)):
+        values[i] += remainders[i] > least
+        if remainders[i] == least and (ties[i] > least_tie or (ties[i] == least_tie and count > 0)):
+            values[i] += 1
+            count -= ties[i] == least_tie
+
+
+@compiled
+def apportion(total: int, weights: Ints, ties: Ints) -> Ints:
+    """Split `total` in proportion to `weights`, whose sum must be above 0, into whole parts that sum to it."""
+    shares, remainders = blank(len(weights)), blank(len(weights))
+    whole = 0
+    for weight in weights:
+        whole += weight
+    short, ratio = total, total / whole
+    for i in range(len(weights)):
+        # total * weight may pass 64 bits, but it differs little from the estimate, so wrapping arithmetic is exact.
+        share = int(weights[i] * ratio)
+        remainder = int(np.int64(np.uint64(total) * np.uint64(weights[i]) - np.uint64(share) * np.uint64(whole)))
+        if not 0 <= remainder < whole:
+            share, remainder = share + remainder // whole, remainder % whole
+        shares[i], remainders[i] = share, remainder
+        short -= share
+    round_up(shares, remainders, ties, short)
+    return shares
+
+
+@compiled
+def worth(price: int, wh: int) -> tuple[int, int]:
+    """What energy costs at a price per kWh: whole millionths, rounded down, and the thousandths of one left over."""
+    small = price % 1000 * wh
+    return price // 1000 * wh + small // 1000, small % 1000
+
+
+@compiled
+def round_payments(payments: Ints, remainders: Ints, caps: Ints, ties: Ints, total: int) -> None:
+    """Raise payments that were rounded down until they sum to `total`, passing no cap while any payment has room."""
+    short = total
+    for payment in payments:
+        short -= payment
+    keys = blank(len(payments))
+    while short > 0:
+        free, room = 0, HUGE
+        for i in range(len(payments)):
+            keys[i] = remainders[i] if payments[i] < caps[i] else -1
+            if payments[i] < caps[i]:
+                free, room = free + 1, min(room, caps[i] - payments[i])
+        if free == 0:
+            free, keys = len(payments), remainders
+        if short <= free:
+            round_up(payments, keys, ties, short)
+            return
+        step = min(room, short // free)
+        for i in range(len(payments)):
+            if keys[i] >= 0:
+                payments[i], remainders[i] = payments[i] + step, 0
+        short -= step * free

@@ -1,0 +1,1 @@
+"""Nodes, lines and feeders."""

@@ -1,0 +1,118 @@
+"""The physics of a radial network, as the market models it: LinDistFlow, with each line's losses added as demand."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from wattbazaar.assets.feeder import squared_drop
+from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.market.network.routing import spanning_forest
+from wattbazaar.market.network.topology import Network
+
+_DENSE_UP_TO = 150
+"""Nodes up to which dense matrices are the quicker."""
+_LEAST_SQUARED_VOLTAGE = 0.25
+
+
+@dataclass(frozen=True)
+class State:
+    """A feeder's flows and voltages. Like the withdrawals, each may have a column for each of several slots."""
+
+    flow_wh: Floats
+    """At the middle of each line, from its first node to its second."""
+    reactive_wh: Floats
+    squared_voltage: Floats
+
+
+class Feeder:
+    """The impedances and voltage limits of a network without loops. `source` is held at `source_pu`.
+
+    A part that no line joins to the source has its first node held at that voltage.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        r_pu: ArrayLike,
+        x_pu: ArrayLike,
+        *,
+        hours: float = 1.0,
+        source: int = 0,
+        source_pu: float = 1.0,
+        limits_pu: tuple[float, float] = (0.9, 1.1),
+        power_factor: ArrayLike = 1.0,
+        losses: bool = True,
+    ) -> None:
+        nodes = len(network.nodes)
+        self.r_pu, self.x_pu = np.asarray(r_pu, dtype=float), np.asarray(x_pu, dtype=float)
+        self.kw_per_wh, self.source_pu, self.limits_pu, self.losses = 1e-3 / hours, source_pu, limits_pu, losses
+        self.kvar_per_kw: Floats = np.tan(np.arccos(np.broadcast_to(power_factor, nodes)))
+        self.source = source
+        signed, self.fed = _paths(network, source)
+        self.signed_paths = signed
+        """Lines by nodes: 1 where a line leads towards the node, and -1 where its first end is the further one."""
+        ends = np.concatenate([network.start, network.end])
+        halves = sparse.csr_array(
+            (np.full(len(ends), 0.5), (ends, np.tile(np.arange(len(ends) // 2), 2))), signed.T.shape
+        )
+        r, x = (signed.T @ sparse.diags_array(pu * self.kw_per_wh) for pu in (self.r_pu, self.x_pu))
+        matrices = (signed, signed @ sparse.diags_array(self.kvar_per_kw), halves, halves.T, r, x)
+        dense = [matrix.toarray() if nodes <= _DENSE_UP_TO else sparse.csr_array(matrix) for matrix in matrices]
+        self._paths, self._reactive, self._halves, self._middles, self._r, self._x = dense
+
+    def state(self, drawn_wh: Floats) -> State:
+        """LinDistFlow for what each node draws, losses included."""
+        flow, reactive = self._paths @ drawn_wh, self._reactive @ drawn_wh
+        return State(flow, reactive, self.source_pu**2 - squared_drop(self._r, self._x, flow, reactive))
+
+    def _line_voltage(self, state: State) -> Any:
+        return np.maximum(self._middles @ state.squared_voltage, _LEAST_SQUARED_VOLTAGE)
+
+    def lost_wh(self, withdrawal_wh: Floats, guess_wh: Floats | None = None, passes: int = 3) -> Floats:
+        """The losses, r (P^2 + Q^2) / V^2, at each node: half those of its lines. Each pass refines the last."""
+        lost = np.zeros_like(withdrawal_wh) if guess_wh is None else guess_wh
+        for _ in range(passes if self.losses else 0):
+            state = self.state(withdrawal_wh + lost)
+            squared = (state.flow_wh**2 + state.reactive_wh**2) / self._line_voltage(state)
+            lost = self._halves @ (squared.T * (self.r_pu * self.kw_per_wh)).T
+        return lost
+
+    def loss_factors(self, state: State) -> Floats:
+        """The further Wh lost for each further Wh drawn at a node."""
+        voltage = self._line_voltage(state)
+        slope = self._r @ (state.flow_wh / voltage) + self.kvar_per_kw * (self._r @ (state.reactive_wh / voltage))
+        return np.asarray(np.maximum(2 * slope, -0.5) * self.losses)
+
+    def within_limits(self, state: State) -> bool:
+        low, high = self.limits_pu
+        return bool(low**2 <= state.squared_voltage.min() and state.squared_voltage.max() <= high**2)
+
+    def sources(self, island: Ints) -> Ints:
+        """For each node, where its island's marginal losses are drawn."""
+        first = np.unique(island, return_index=True)[1]
+        first[island[self.source]] = self.source
+        return first[island]
+
+
+def _paths(network: Network, source: int) -> tuple[Any, Any]:
+    """The signed paths from the sources, and which nodes are not sources."""
+    nodes = len(network.nodes)
+    swap = np.arange(nodes)
+    swap[[0, source]] = source, 0
+    rooted = Network(network.nodes, network.lines, swap[network.start], swap[network.end])
+    _, order, via = spanning_forest(rooted.wiring, rooted.cut)
+    if np.count_nonzero(via >= 0) != len(network.lines):
+        raise ValueError("a feeder must have no loops")
+    path: dict[int, list[tuple[int, float]]] = {}
+    for node, line in zip(order.tolist(), via[order].tolist(), strict=True):
+        if line < 0:
+            path[node] = []
+        else:
+            start, end = int(rooted.start[line]), int(rooted.end[line])
+            path[node] = [*path[start + end - node], (line, 1.0 if end == node else -1.0)]
+    entries = np.array([(line, swap[node], way) for node, steps in path.items() for line, way in steps])
+    signed = sparse.csr_array((entries[:, 2], entries[:, :2].T.astype(np.int64)), shape=(len(network.lines), nodes))
+    return signed, via[swap] >= 0

@@ -1,0 +1,106 @@
+"""Sending energy along lines with limits (a transport model)."""
+
+from typing import NamedTuple
+
+from wattbazaar.core.arrays import Ints
+from wattbazaar.core.kernels import compiled
+from wattbazaar.market.clearing.rounding import blank
+
+
+class Wiring(NamedTuple):
+    """A network as compiled code reads it."""
+
+    start: Ints
+    end: Ints
+    forward_wh: Ints
+    """The most each line carries from its start to its end."""
+    backward_wh: Ints
+    first: Ints
+    """The lines at node n are `lines[first[n]:first[n + 1]]`."""
+    lines: Ints
+    island: Ints
+
+
+@compiled
+def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
+    """Walk the lines that are not `held`: each node's area, the nodes as reached, and the line that reached each."""
+    nodes = len(wiring.island)
+    area, order, via = blank(nodes), blank(nodes), blank(nodes)
+    for node in range(nodes):
+        area[node] = via[node] = -1
+    areas = reached = done = 0
+    for root in range(nodes):
+        if area[root] >= 0:
+            continue
+        area[root], order[reached] = areas, root
+        areas, reached = areas + 1, reached + 1
+        while done < reached:
+            node = order[done]
+            done += 1
+            for place in range(wiring.first[node], wiring.first[node + 1]):
+                line = wiring.lines[place]
+                other = wiring.start[line] + wiring.end[line] - node
+                if not held[line] and area[other] < 0:
+                    area[other], via[other], order[reached] = area[node], line, other
+                    reached += 1
+    return area, order, via
+
+
+@compiled
+def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
+    """Move `excess` to the nodes that lack energy, by shortest paths with room.
+
+    Updates `flow` and `excess`. Returns 1 for each node that stranded energy can still reach, and 0 for the rest.
+    """
+    start, end, nodes = wiring.start, wiring.end, len(excess)
+    seen, queue, via, room, source = blank(nodes), blank(nodes), blank(nodes), blank(nodes), blank(nodes)
+    while True:
+        reached, done, sink = 0, 0, -1
+        for node in range(nodes):
+            seen[node] = excess[node] > 0
+            if seen[node]:
+                queue[reached], room[node], source[node] = node, excess[node], node
+                reached += 1
+        while done < reached and sink < 0:
+            node = queue[done]
+            done += 1
+            for place in range(wiring.first[node], wiring.first[node + 1]):
+                line = wiring.lines[place]
+                other = start[line] + end[line] - node
+                free = (
+                    wiring.forward_wh[line] - flow[line]
+                    if start[line] == node
+                    else wiring.backward_wh[line] + flow[line]
+                )
+                if free > 0 and not held[line] and not seen[other]:
+                    seen[other], via[other], room[other], source[other] = 1, line, min(room[node], free), source[node]
+                    queue[reached] = other
+                    reached += 1
+                    if excess[other] < 0:
+                        sink = other
+        if sink < 0:
+            return seen
+        moved, node = min(room[sink], -excess[sink]), sink
+        excess[sink] += moved
+        excess[source[sink]] -= moved
+        while node != source[sink]:
+            line = via[node]
+            flow[line] += moved if end[line] == node else -moved
+            node = start[line] + end[line] - node
+
+
+@compiled
+def route(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
+    """As `augment`, but set the flows of all lines that are not held afresh. One pass does it on a radial network."""
+    _, order, via = spanning_forest(wiring, held)
+    for line in range(len(flow)):
+        flow[line] *= held[line]
+    for place in range(len(order) - 1, -1, -1):
+        node = order[place]
+        line = via[node]
+        if line >= 0:
+            way = 1 if wiring.start[line] == node else -1
+            flow[line] = max(-wiring.backward_wh[line], min(way * excess[node], wiring.forward_wh[line]))
+            excess[wiring.start[line]] -= flow[line]
+            excess[wiring.end[line]] += flow[line]
+    return augment(wiring, held, flow, excess)

@@ -1,0 +1,96 @@
+"""Nodes and the lines between them."""
+
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wattbazaar.core.arrays import Ints
+from wattbazaar.market.network.routing import Wiring, augment, route, spanning_forest
+
+if TYPE_CHECKING:
+    from wattbazaar.market.network.feeder import Feeder
+
+UNLIMITED = 10**15
+"""The limit, in Wh a slot, of a line that has none."""
+
+
+class Network:
+    """Where orders stand. Energy may take any path with room; a `feeder` adds losses and voltages."""
+
+    def __init__(
+        self,
+        nodes: Sequence[str] = ("village",),
+        lines: Sequence[str] = (),
+        start: ArrayLike = (),
+        end: ArrayLike = (),
+        limit_wh: ArrayLike = UNLIMITED,
+        feeder: "Feeder | None" = None,
+    ) -> None:
+        self.nodes, self.lines, self.feeder = list(nodes), list(lines), feeder
+        self.start, self.end = np.array(start, dtype=np.int64), np.array(end, dtype=np.int64)
+        limits = np.array(np.broadcast_to(limit_wh, len(self.lines)), dtype=np.int64)
+        self._wire(limits, limits)
+
+    def _wire(self, forward_wh: Ints, backward_wh: Ints) -> None:
+        ends = np.concatenate([self.start, self.end])
+        order = np.argsort(ends, kind="stable")
+        first = np.searchsorted(ends[order], np.arange(len(self.nodes) + 1))
+        lines = order % max(len(self.lines), 1)
+        wiring = Wiring(self.start, self.end, forward_wh, backward_wh, first, lines, np.zeros_like(first[1:]))
+        self.cut: Ints = (forward_wh + backward_wh == 0).astype(np.int64)
+        """1 for each line that carries nothing."""
+        self.wiring = wiring._replace(island=spanning_forest(wiring, self.cut)[0])
+        self.islands = int(self.island.max()) + 1
+
+    @property
+    def limit_wh(self) -> Ints:
+        """The most each line carries in a slot. Change it with `set_limit`."""
+        return self.wiring.forward_wh
+
+    @property
+    def island(self) -> Ints:
+        """For each node, a label from 0 that it shares with the nodes it is joined to."""
+        return self.wiring.island
+
+    def set_limit(self, line: int | str, wh: int | None) -> None:
+        """Change a line's limit from now on: None for no limit, 0 to disconnect it."""
+        limits = self.limit_wh.copy()
+        limits[self.lines.index(line) if isinstance(line, str) else line] = UNLIMITED if wh is None else wh
+        if limits.min() < 0:
+            raise ValueError(f"a line's limit cannot be {wh} Wh")
+        self._wire(limits, limits)
+
+    def no_flow(self) -> Ints:
+        return np.zeros(len(self.lines), dtype=np.int64)
+
+    def after(self, flow: Ints) -> "Network":
+        """The room that is left once the lines carry `flow`."""
+        if not self.lines:
+            return self
+        rest, wiring = copy.copy(self), self.wiring
+        rest.wiring = wiring._replace(forward_wh=wiring.forward_wh - flow, backward_wh=wiring.backward_wh + flow)
+        return rest
+
+    def net(self, node: Ints, wh: Ints) -> Ints:
+        """The sum of `wh` at each node."""
+        total = np.zeros(len(self.nodes), dtype=np.int64)
+        np.add.at(total, node, wh)
+        return total
+
+    def flows(self, injected_wh: Ints) -> Ints | None:
+        """Line flows that take each node's injection away, or None if the limits allow none."""
+        flow, excess = self.no_flow(), injected_wh.copy()
+        route(self.wiring, self.cut, flow, excess)
+        return None if excess.any() else flow
+
+    def carry(self, flow: Ints, source: int, sink: int, wh: int) -> int:
+        """Add as much of `wh` to `flow` as there is room for between two nodes, and say how much that was."""
+        if source == sink:
+            return wh
+        excess = np.zeros(len(self.nodes), dtype=np.int64)
+        excess[source], excess[sink] = wh, -wh
+        augment(self.wiring, self.cut, flow, excess)
+        return wh - int(excess[source])

@@ -1,0 +1,171 @@
+"""Choose a file's channels by name, and read one as energy."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from wattbazaar.core.arrays import Flags, Floats
+from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.readers import counters
+from wattbazaar.readers.clocks import duration
+from wattbazaar.readers.records import Record
+from wattbazaar.readers.sources import FileKeys
+from wattbazaar.readers.timestamps import DAY
+from wattbazaar.readers.units import WATT_HOURS, WATTS, without_unit
+
+Terms = list[tuple[int, int]]
+"""Channels to add up, each with its sign."""
+
+_NAMES: WeakKeyDictionary[Record, dict[str, list[int]]] = WeakKeyDictionary()
+_COUNTERS: WeakKeyDictionary[Record, bool] = WeakKeyDictionary()
+
+
+def _plain(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _named(record: Record, name: str) -> int | None:
+    """The channel of that name, in any letter case and with or without its unit."""
+    if record not in _NAMES:
+        _NAMES[record] = {}
+        for place, channel in enumerate(record.channels):
+            base = re.sub(r" #\d+$", "", channel.name)
+            for form in {_plain(text) for text in (channel.name, base, without_unit(base), channel.alias) if text}:
+                _NAMES[record].setdefault(form, []).append(place)
+    found = _NAMES[record].get(_plain(name), [])
+    if len(found) > 1:
+        names = [record.channels[place].name for place in found]
+        if name not in names or f"{name} #2" in names:
+            raise InputError(f"several columns answer to '{name}' ({', '.join(names)}); give them different names")
+        return found[names.index(name)]
+    return found[0] if found else None
+
+
+def select(record: Record, column: str | None, energy: bool) -> dict[str, Terms]:
+    """The series that `column` asks for: a name, a sum such as "a + b - c", or a pattern with *."""
+    channels = record.channels
+    if column is not None and (place := _named(record, column)) is not None:
+        return {channels[place].name: [(place, 1)]}
+    usable = [place for place, channel in enumerate(channels) if not (energy and channel.other)]
+    names = [channel.name for channel in channels]
+    if column is None:
+        if len(usable) != 1:
+            listed = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
+            example = names[(usable or [0])[0]]
+            raise InputError(f'has {len(names)} series ({listed}); choose one, such as column = "{example}"')
+        return {names[usable[0]]: [(usable[0], 1)]}
+    pieces = re.split(r"\s+([-+])\s+", column.strip())
+    signs = [1, *(1 if sign == "+" else -1 for sign in pieces[1::2])]
+    if "*" not in column:
+        return {column: [(_existing(record, name), sign) for name, sign in zip(pieces[::2], signs, strict=True)]}
+    return _matching(record, usable, pieces[::2], signs)
+
+
+def _matching(record: Record, usable: list[int], patterns: list[str], signs: list[int]) -> dict[str, Terms]:
+    """A series for each match of the first pattern, called what * stood for. Later terms count where they exist."""
+    before, star, after = patterns[0].partition("*")
+    pattern = re.compile(f"{re.escape(before)}(.+){re.escape(after)}", re.IGNORECASE)
+    chosen, unused = {}, set(patterns[1:])
+    for place in usable if star else ():
+        channel = record.channels[place]
+        forms = (channel.name, without_unit(channel.name), channel.alias)
+        if found := next(filter(None, map(pattern.fullmatch, forms)), None):
+            name = (before if before[-1:].isalnum() else "") + found[1]
+            if name in chosen:
+                raise InputError(f"'{patterns[0]}' matches two columns for '{name}'; give them different names")
+            chosen[name] = [(place, 1)]
+            for other, sign in zip(patterns[1:], signs[1:], strict=True):
+                if (term := _named(record, other.replace("*", found[1]))) is not None:
+                    chosen[name].append((term, sign))
+                    unused.discard(other)
+    if not chosen or unused:
+        lacking = min(unused) if chosen else patterns[0]
+        raise InputError(f"has no column like '{lacking}'; {suggestion('', (c.name for c in record.channels))}")
+    return chosen
+
+
+def _existing(record: Record, name: str) -> int:
+    place = _named(record, name)
+    if place is None:
+        if _plain(name) in map(_plain, record.unread):
+            raise InputError(f"column '{name}' holds no numbers")
+        hint = suggestion(name, (channel.name for channel in record.channels))
+        raise InputError(f"has no column of numbers called '{name}'; {hint}")
+    return place
+
+
+@dataclass(frozen=True)
+class Metered:
+    """A channel's Wh in each step of its record."""
+
+    wh: Floats
+    """NaN where unknown."""
+    missing: Flags
+    """Where there was no reading, though a counter may still tell how much was used."""
+    unit: str
+    cumulative: bool
+    resets: int
+    doubts: list[str]
+
+
+def as_written(record: Record, place: int, summed: bool) -> Floats:
+    if fault := record.channels[place].fault:
+        raise InputError(fault)
+    return record.series(place, summed)
+
+
+def metered(record: Record, place: int, keys: FileKeys) -> Metered:
+    name, doubts = record.channels[place].name, list[str]()
+    values = as_written(record, place, summed=True)
+    unit = _unit(record, place, keys, doubts)
+    if not _is_counter(record, place, keys, unit, doubts):
+        factor = WATT_HOURS.get(unit) or WATTS[unit] * record.step / 3600
+        return Metered(values * factor, np.isnan(values), unit, False, 0, doubts)
+    if unit not in WATT_HOURS:
+        raise InputError(f'{name} is in {unit}, but a counter counts energy; set unit = "{unit}h" or remove cumulative')
+    readings = record.values[place]
+    counted, resets = counters.increments(readings)
+    if resets > 2 and resets * 5 > np.count_nonzero(counted > 0):
+        raise InputError(f"{name} falls {resets:,} times, so it is no running total; remove the key cumulative")
+    absent = np.isnan(counted) | np.isnan(readings[1:])
+    # A counter is read at its stamp, unless the stamp names an interval: then it is read at the end of that.
+    padding = (1, 0) if record.marks in ("end", "both") or keys.stamps else (0, 1)
+    wh = np.pad(counted, padding, constant_values=np.nan) * WATT_HOURS[unit]
+    return Metered(wh, np.pad(absent, padding, constant_values=True), unit, True, resets, doubts)
+
+
+def _unit(record: Record, place: int, keys: FileKeys, doubts: list[str]) -> str:
+    name, stated = record.channels[place].name, record.channels[place].unit
+    if keys.unit is not None:
+        alike = record.step == 3600 and keys.unit.removesuffix("h") == (stated or "").removesuffix("h")
+        if stated not in (None, keys.unit) and not alike:
+            doubts.append(f"says that its unit is {stated}, but was read in {keys.unit} as the key unit asks")
+        return keys.unit
+    if stated is None:
+        raise InputError(
+            f"does not say whether {name} is power (W, kW) or energy in each step of {duration(record.step)} "
+            '(Wh, kWh); set the unit, such as unit = "kWh"'
+        )
+    if stated not in WATTS | WATT_HOURS:
+        raise InputError(f"{name} is in {stated}, which is not W, kW, Wh or kWh; choose another column, or set unit")
+    return stated
+
+
+def _is_counter(record: Record, place: int, keys: FileKeys, unit: str, doubts: list[str]) -> bool:
+    if keys.cumulative is not None or unit in WATTS:
+        return bool(keys.cumulative)
+    likeness = counters.likeness(record.values[place], DAY / record.step)
+    if likeness in ("still", "maybe") and record not in _COUNTERS:
+        _COUNTERS[record] = any(counters.likeness(row, DAY / record.step) == "sure" for row in record.values[:50])
+    if likeness == "sure" or (likeness != "no" and _COUNTERS[record]):
+        doubts.append("its readings keep rising, so they were read as a running total; set cumulative = true or false")
+        return True
+    if likeness == "maybe":
+        doubts.append(
+            "its readings rise like a running total, but were read as the energy of each step; "
+            "set cumulative = true or false"
+        )
+    return False

@@ -1,0 +1,1 @@
+"""Totals, figures and statistics of results."""

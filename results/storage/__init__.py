@@ -1,0 +1,1 @@
+"""The folders of runs, plans, sweeps and comparisons: writing and reading them."""
