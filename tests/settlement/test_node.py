@@ -16,7 +16,7 @@ from wattbazaar.contracts.node import Node
 
 pytestmark = pytest.mark.tools
 
-FOUNDRY = Path(__file__).resolve().parents[3] / "node_modules" / "@foundry-rs"
+FOUNDRY = Path(__file__).resolve().parents[2] / "node_modules" / "@foundry-rs"
 OWN = Key(bytes(range(1, 33)))
 
 
