@@ -1,9 +1,10 @@
-"""Run mypy and import-linter on the source as it is laid out once installed.
+"""Run mypy, import-linter and a check for import cycles on the source as it is laid out once installed.
 
-Neither tool follows the table in pyproject.toml that installs the top-level folders under one name, so both are given
-a copy in that shape. Arguments name the modules or packages to check, as paths in the checkout; by default all.
+The tools do not follow the table in pyproject.toml that installs the top-level folders under one name, so they get
+a copy in that shape. Arguments name the modules or packages that mypy checks, as paths in the checkout; by default all.
 """
 
+import graphlib
 import shutil
 import subprocess
 import sys
@@ -11,8 +12,25 @@ import tempfile
 import tomllib
 from pathlib import Path
 
+import grimp
+
 ROOT = Path(__file__).resolve().parents[1]
 CONFIG = ROOT / "pyproject.toml"
+PACKAGE = "wattbazaar"
+
+
+def check_cycles(view: str) -> int:
+    """Fail if any file imports itself by way of others. Imports in functions and under TYPE_CHECKING count."""
+    sys.path.insert(0, view)
+    graph = grimp.build_graph(PACKAGE, exclude_type_checking_imports=False, cache_dir=None)
+    importers = {module: sorted(graph.find_modules_that_directly_import(module)) for module in sorted(graph.modules)}
+    try:
+        graphlib.TopologicalSorter(importers).prepare()
+    except graphlib.CycleError as error:
+        print("Import cycle:", "\n  imports ".join(error.args[1]))
+        return 1
+    print(f"No import cycle among {len(importers)} files.")
+    return 0
 
 
 def main(paths: list[str]) -> int:
@@ -22,10 +40,15 @@ def main(paths: list[str]) -> int:
     with tempfile.TemporaryDirectory() as view:
         for folder, place in installed.items():
             shutil.copytree(ROOT / folder, view / place, ignore=shutil.ignore_patterns("__pycache__"))
+
+        def run(*command: str) -> int:
+            return subprocess.run(command, cwd=view, check=False).returncode
+
         mypy = [sys.executable, "-m", "mypy", f"--config-file={CONFIG}", f"--cache-dir={ROOT / '.mypy_cache'}"]
-        linter = [str(Path(sys.executable).with_name("lint-imports")), str(CONFIG), "--no-cache", "--no-logo"]
-        commands = [[*mypy, "--follow-imports=silent", *targets]] if targets else [[*mypy, "wattbazaar"], linter]
-        return max(subprocess.run(command, cwd=view, check=False).returncode for command in commands)
+        if targets:
+            return run(*mypy, "--follow-imports=silent", *targets)
+        linter = str(Path(sys.executable).with_name("lint-imports"))
+        return max(run(*mypy, PACKAGE), run(linter, str(CONFIG), "--no-cache", "--no-logo"), check_cycles(view))
 
 
 if __name__ == "__main__":

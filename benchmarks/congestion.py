@@ -24,7 +24,7 @@ def baran_wu_layout(voltages: bool) -> Network:
     limit_wh = 200_000 if voltages else 25_000
     network = Network([f"bus{bus}" for bus in range(33)], [f"line{bus}" for bus in end], start, end, limit_wh)
     if voltages:
-        network.feeder = Feeder(network, [1e-4] * 32, [5e-5] * 32, limits_pu=(0.95, 1.05), power_factor=0.95)
+        network.feeder = Feeder(network.wiring, [1e-4] * 32, [5e-5] * 32, limits_pu=(0.95, 1.05), power_factor=0.95)
     return network
 
 

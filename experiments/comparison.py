@@ -14,11 +14,11 @@ from wattbazaar.results.metrics.figures import COLLECTOR
 from wattbazaar.results.metrics.groups import MEASURES, groups_of, measures
 from wattbazaar.results.report.findings import NOTICEABLE
 from wattbazaar.results.report.naming import KNOWN
+from wattbazaar.results.run import RunResult
+from wattbazaar.results.storage.comparison_folder import FORMAT
 from wattbazaar.results.storage.files import write_csv, write_json
-from wattbazaar.results.storage.run_folder import RunResult
 from wattbazaar.scenarios.loading.overrides import value_text
 
-FORMAT = 1
 COLUMNS = {
     "settings": ["run", "key", "before", "after"],
     "figures": ["run", "figure", "value", "change"],

@@ -21,7 +21,7 @@ from wattbazaar.scenarios.schema.studies.base import Study
 
 if TYPE_CHECKING:
     from wattbazaar.planning.common.design import Design
-    from wattbazaar.results.storage.plan_folder import PlanResult
+    from wattbazaar.results.plan import PlanResult
 
 
 def read_study(source: Source | Document) -> Document:
@@ -62,7 +62,7 @@ def plan(
     def produce(folder: Path) -> "PlanResult":
         with staged(folder, force) as stage:
             from wattbazaar.planning.common.design import Context
-            from wattbazaar.results.storage.plan_folder import PlanResult
+            from wattbazaar.results.plan import PlanResult
 
             checkpoints = cache_folder() / "checkpoints" / digest(spec)
             executor = partial(start_workers, workers, scheduler, files_of(spec)) if workers > 1 or scheduler else None

@@ -15,7 +15,7 @@ from wattbazaar.scenarios.schema.planned import FromStudy
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from wattbazaar.results.storage.plan_folder import PlanResult
+    from wattbazaar.results.plan import PlanResult
 
 
 def sized_scenario(document: Document, progress: Progress = silent) -> Scenario:
@@ -59,7 +59,7 @@ def _study(reference: FromStudy, scenario: Document, label: str) -> Document:
 
 def _cached_plan(study: Document, subsidy: float, progress: Progress) -> "PlanResult":
     from wattbazaar.experiments.plan import plan
-    from wattbazaar.results.storage.plan_folder import PlanResult
+    from wattbazaar.results.plan import PlanResult
     from wattbazaar.scenarios.loading.identity import digest
     from wattbazaar.scenarios.schema.studies import validate_study
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,6 @@ from wattbazaar.readers.series import bridge, warn
 from wattbazaar.readers.sheets import blame
 from wattbazaar.readers.sources import WeatherFile
 from wattbazaar.readers.timestamps import DAY
-from wattbazaar.scenarios.schema.equipment import Site
 
 # What each quantity is called, as `words` gives it and less any unit; the better name first.
 _NAMES = {
@@ -40,6 +40,19 @@ _NAMES = {
 LIGHT = ("ghi", "dni", "dhi", "poa", "poa_direct", "poa_diffuse", "poa_ground")
 _RANGES = {"temperature": (-90, 65, "degrees C"), "wind": (0, 120, "m/s")}
 _NEAR_KM = 100
+
+
+class Site(Protocol):
+    """Where the weather is wanted, and the means that stand in for a series that the file lacks."""
+
+    @property
+    def latitude(self) -> float: ...
+    @property
+    def longitude(self) -> float: ...
+    @property
+    def temperature_c(self) -> float: ...
+    @property
+    def wind_m_s(self) -> float: ...
 
 
 @dataclass(frozen=True)

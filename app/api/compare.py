@@ -11,8 +11,8 @@ from wattbazaar.results.storage.outputs import Folder, into
 from wattbazaar.results.storage.staging import staged
 
 if TYPE_CHECKING:
-    from wattbazaar.results.storage.comparison_folder import CompareResult
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.comparison import CompareResult
+    from wattbazaar.results.run import RunResult
 
 Run: TypeAlias = "Folder | RunResult"
 
@@ -29,8 +29,8 @@ def compare(
     The comparison is written to `out`, which `force` may replace, or else to a temporary folder.
     """
     from wattbazaar.experiments.comparison import write_comparison
+    from wattbazaar.results.comparison import CompareResult
     from wattbazaar.results.report.comparisons.report import write_comparison_report
-    from wattbazaar.results.storage.comparison_folder import CompareResult
 
     named = _named(runs)
     if out is not None and any(run.folder.resolve().is_relative_to(Path(out).resolve()) for run in named.values()):
@@ -73,7 +73,7 @@ def _named(given: Sequence["Run | Sequence[Run] | Mapping[str, Run]"]) -> "dict[
 
 
 def _open(run: Run) -> "RunResult":
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.run import RunResult
 
     if isinstance(run, RunResult):
         return run

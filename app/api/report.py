@@ -9,20 +9,20 @@ def report(folder: Folder) -> Path:
     """Write `report.html` in a folder that `run`, `plan`, `sweep` or `compare` wrote, and return its path."""
     if (Path(folder) / "sweep.json").is_file():
         from wattbazaar.results.report.sweeps.report import write_sweep_report
-        from wattbazaar.results.storage.sweep_folder import SweepResult
+        from wattbazaar.results.sweep import SweepResult
 
         return write_sweep_report(SweepResult(folder))
     if (Path(folder) / "comparison.json").is_file():
+        from wattbazaar.results.comparison import CompareResult
         from wattbazaar.results.report.comparisons.report import write_comparison_report
-        from wattbazaar.results.storage.comparison_folder import CompareResult
 
         return write_comparison_report(CompareResult(folder))
     if (Path(folder) / "plan.json").is_file():
+        from wattbazaar.results.plan import PlanResult
         from wattbazaar.results.report.studies import write_plan_report
-        from wattbazaar.results.storage.plan_folder import PlanResult
 
         return write_plan_report(PlanResult(folder))
     from wattbazaar.results.report.run_report import write_run_report
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.run import RunResult
 
     return write_run_report(RunResult(folder))

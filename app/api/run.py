@@ -13,7 +13,7 @@ from wattbazaar.scenarios.loading.documents import Document, Source
 from wattbazaar.scenarios.loading.scenario import scenario_document
 
 if TYPE_CHECKING:
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.run import RunResult
 
 
 def run(
@@ -41,7 +41,7 @@ def run(
     def produce(folder: Path) -> "RunResult":
         with staged(folder, force) as stage:
             from wattbazaar.experiments.simulating import simulate
-            from wattbazaar.results.storage.run_folder import RunResult
+            from wattbazaar.results.run import RunResult
             from wattbazaar.settlement.session import seal
 
             simulate(spec, stage, baseline, progress, optimum)

@@ -24,7 +24,7 @@ from wattbazaar.scenarios.loading.documents import Document, Source
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
-    from wattbazaar.results.storage.sweep_folder import SweepResult
+    from wattbazaar.results.sweep import SweepResult
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def _records(runner: Runner, state: OpenSweep, heading: dict[str, Any], case: Ca
 
 def _finish(folder: Path, with_report: bool, progress: Progress) -> "SweepResult":
     from wattbazaar.results.report.sweeps.report import write_sweep_report
-    from wattbazaar.results.storage.sweep_folder import SweepResult
+    from wattbazaar.results.sweep import SweepResult
 
     result = SweepResult(folder)
     result._write_tables()

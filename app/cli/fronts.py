@@ -14,8 +14,8 @@ def list_front(folder: str, where: Sequence[str], other_options: bool) -> None:
     if other_options:
         raise InputError(f"{folder}: listing a front takes only --where; to export a point, give --point without it")
 
+    from wattbazaar.results.plan import PlanResult
     from wattbazaar.results.report.page import number
-    from wattbazaar.results.storage.plan_folder import PlanResult
 
     plan = PlanResult(folder)
     whole, kept = plan.front(), plan.front(*where)

@@ -11,14 +11,14 @@ from flask import Blueprint, Response, abort, request, send_file
 
 import wattbazaar
 from wattbazaar.core.errors import InputError
+from wattbazaar.results.plan import PlanResult
 from wattbazaar.results.report import bill_sections, day_map, slot_curves
 from wattbazaar.results.report.findings import subtitle
 from wattbazaar.results.report.page import fragment
 from wattbazaar.results.report.run_report import run_sections
 from wattbazaar.results.report.studies import plan_sections
+from wattbazaar.results.run import RunResult
 from wattbazaar.results.storage.files import read_json
-from wattbazaar.results.storage.plan_folder import PlanResult
-from wattbazaar.results.storage.run_folder import RunResult
 from wattbazaar.web.replay import Replay
 from wattbazaar.web.transfers import files_in, send_zip
 from wattbazaar.web.workspace import SUMMARIES, doubts, workspace

@@ -87,7 +87,7 @@ def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 def _trade(scenario: Scenario, folder: Path, extras: Extras) -> dict[str, Any]:
     from wattbazaar.experiments.simulating import simulate
     from wattbazaar.results.metrics.groups import group_totals
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.run import RunResult
 
     folder.mkdir()
     whole = extras.keep or extras.settle

@@ -7,8 +7,7 @@ import numpy as np
 
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.market.clearing.merit import Orders, allocate, fill
-from wattbazaar.market.clearing.program import Levels, Losses, NoOptimumError, Optimum, merge
-from wattbazaar.market.mechanisms.mechanism import Mechanism
+from wattbazaar.market.clearing.program import Levels, Losses, NoOptimumError, Optimum, Program, merge
 from wattbazaar.market.network.feeder import Feeder
 from wattbazaar.market.network.topology import Network
 
@@ -55,12 +54,14 @@ def _sorted(network: Network, feeder: Feeder, levels: Levels, losses: Losses) ->
     return Optimum(level_wh, state.flow_wh, np.full(len(network.nodes), price))
 
 
-def dispatch_feeder(mechanism: Mechanism, orders: Orders, price_losses: bool) -> Nodal | None:
+def dispatch_feeder(
+    network: Network, program: Program, orders: Orders, *, price_losses: bool, may_sort: bool
+) -> Nodal | None:
     """The dispatch with the greatest welfare, or None where the one within the line ratings alone stands.
 
     With `price_losses`, each node's marginal loss enters the merit order.
     """
-    network, feeder, nodes = mechanism.network, mechanism.network.feeder, len(mechanism.network.nodes)
+    feeder, nodes = network.feeder, len(network.nodes)
     assert feeder is not None
     filled, _ = allocate(orders, network.wiring, network.cut.copy(), network.no_flow(), True)
     withdrawal = _by_node(orders.node, orders.sign * filled, nodes)
@@ -71,19 +72,19 @@ def dispatch_feeder(mechanism: Mechanism, orders: Orders, price_losses: bool) ->
     levels = merge(orders.node, orders.key, orders.sign * orders.wh, (orders.key - 1.5) / 4)
     losses, solved = Losses(np.zeros(nodes), np.zeros(nodes), feeder.sources(network.island)), True
     if not safe:
-        optimum = mechanism.program.solve(network, levels)
+        optimum = program.solve(network, levels)
         withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
     if feeder.losses:
-        sorts = safe and mechanism.options.solver == "auto" and network.islands == 1
-        optimum, losses, solved = _with_losses(mechanism, levels, withdrawal, losses.source, price_losses, sorts)
+        sorts = safe and may_sort and network.islands == 1
+        optimum, losses, solved = _with_losses(network, program, levels, withdrawal, losses.source, price_losses, sorts)
     return _in_whole_wh(network, orders, levels, optimum, losses, "cvxpy" if solved else "sort")
 
 
 def _with_losses(
-    mechanism: Mechanism, levels: Levels, withdrawal: Floats, source: Ints, priced: bool, sorts: bool
+    network: Network, program: Program, levels: Levels, withdrawal: Floats, source: Ints, priced: bool, sorts: bool
 ) -> tuple[Optimum, Losses, bool]:
     """Make the losses linear about the last dispatch and solve again, until they fit it; and whether sorting failed."""
-    network, feeder, nodes = mechanism.network, mechanism.network.feeder, len(withdrawal)
+    feeder, nodes = network.feeder, len(withdrawal)
     assert feeder is not None
 
     def factors(drawn_wh: Floats) -> Floats:
@@ -97,7 +98,7 @@ def _with_losses(
     for _ in range(_MOST_PASSES):
         losses = Losses(lost - np.bincount(source, factor * withdrawal, nodes), factor, source)
         found = _sorted(network, feeder, levels, losses) if sorts else None
-        optimum, sorts = found or _solved(mechanism, levels, whole, losses), found is not None
+        optimum, sorts = found or _solved(network, program, levels, whole, losses), found is not None
         withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
         before, lost = lost, feeder.lost_wh(withdrawal, lost, passes=1)
         error = max(np.abs(lost - before).sum(), abs(lost.sum() + withdrawal.sum()))
@@ -130,12 +131,12 @@ def _narrowed(whole: Levels, history: list[Floats], reach: Floats, source: Ints)
     return replace(whole, least_wh=least, most_wh=most)
 
 
-def _solved(mechanism: Mechanism, levels: Levels, whole: Levels, losses: Losses) -> Optimum:
+def _solved(network: Network, program: Program, levels: Levels, whole: Levels, losses: Losses) -> Optimum:
     try:
-        return mechanism.program.solve(mechanism.network, levels, losses)
+        return program.solve(network, levels, losses)
     except NoOptimumError:
         # The losses of the last flows cannot be supplied, so the flows must shrink: start again from none.
-        return mechanism.program.solve(mechanism.network, whole, replace(losses, fixed_wh=0 * losses.fixed_wh))
+        return program.solve(network, whole, replace(losses, fixed_wh=0 * losses.fixed_wh))
 
 
 def _whole_withdrawals(network: Network, levels: Levels, level_wh: Floats, lossless: bool) -> Ints:

@@ -8,7 +8,8 @@ from wattbazaar.core.arrays import Flags, Ints
 from wattbazaar.market.book import NETWORK_LOSSES, Clearing
 from wattbazaar.market.clearing.merit import Orders, of_grid, repriced, spread
 from wattbazaar.market.clearing.nodal import dispatch_feeder
-from wattbazaar.market.mechanisms.mechanism import Mechanism
+from wattbazaar.market.clearing.program import Program
+from wattbazaar.market.network.topology import Network
 
 
 def _by_priority(orders: Orders, filled: Ints, spare: Ints) -> Orders:
@@ -36,7 +37,9 @@ def _keep_gross(orders: Orders, before: Ints, after: Ints) -> None:
         after[[*selling, *buying]] += max(0, min(int(before[buying[0]] - after[buying[0]]) - max(cut, 0), room))
 
 
-def redispatch(mechanism: Mechanism, orders: Orders, clearing: Clearing, may_supply: Flags) -> Clearing:
+def redispatch(
+    network: Network, program: Program, orders: Orders, clearing: Clearing, may_supply: Flags, *, may_sort: bool
+) -> Clearing:
     """Buy the losses, and cut trades back as far as the limits require. The account for losses pays for both.
 
     Energy that is cut is not paid for. More comes from the grid or, at their own prices, from unsold offers.
@@ -47,7 +50,7 @@ def redispatch(mechanism: Mechanism, orders: Orders, clearing: Clearing, may_sup
     affordable = orders.price <= orders.price[(orders.sign > 0) & (before > 0)].max()
     spare = np.flatnonzero(may_supply & (orders.sign < 0) & (before < orders.wh) & affordable)
     ranked = _by_priority(orders, before, spare)
-    nodal = dispatch_feeder(mechanism, ranked, price_losses=False)
+    nodal = dispatch_feeder(network, program, ranked, price_losses=False, may_sort=may_sort)
     if nodal is None:
         return clearing
     after = np.zeros_like(before)

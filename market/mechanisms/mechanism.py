@@ -10,7 +10,7 @@ from wattbazaar.market.book import GRID, PEER, UTILITY, Adjustment, Book, Cleari
 from wattbazaar.market.clearing.audit import audit
 from wattbazaar.market.clearing.merit import Orders, gather
 from wattbazaar.market.clearing.rounds import Rounds
-from wattbazaar.market.mechanisms import mechanism_class
+from wattbazaar.market.clearing.warm_up import load_kernels
 from wattbazaar.market.network.topology import UNLIMITED, Network
 
 if TYPE_CHECKING:
@@ -85,10 +85,7 @@ class Mechanism:
 
     def prepare(self) -> None:
         """Load now the compiled code that the first slots would otherwise wait for."""
-        two = np.arange(2)
-        book = Book(two, two * 0, two == 0, two + 1, 1 - two, two * GRID)
-        for name in ("uniform", "none"):  # Not this mechanism, which may keep count of what it clears.
-            mechanism_class(name)().clear(book)
+        load_kernels()
         solves = self.options.solver == "cvxpy" or (self.network.limit_wh < UNLIMITED).any()
         if self.network.feeder is not None or (solves and self.uses_program):
             _ = self.program
@@ -116,7 +113,8 @@ class Mechanism:
         from wattbazaar.market.clearing.redispatch import redispatch
 
         spare = np.isin(book.role[orders.place], self.loss_suppliers)
-        return redispatch(self, orders, self._on_ratings(book, orders, grid_crossed, slot), spare)
+        clearing = self._on_ratings(book, orders, grid_crossed, slot)
+        return redispatch(self.network, self.program, orders, clearing, spare, may_sort=self.options.solver == "auto")
 
     def _grid_first(self, book: Book, orders: Orders, slot: Slot) -> Clearing:
         """The grid pays more than it charges, so everyone prefers it; the rule clears what it cannot take."""

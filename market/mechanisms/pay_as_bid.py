@@ -6,8 +6,8 @@ from wattbazaar.market.book import CONGESTION_RENT, Book, Clearing, Slot
 from wattbazaar.market.clearing.merit import Orders, of_grid
 from wattbazaar.market.clearing.payments import pay_node_prices, pay_pool
 from wattbazaar.market.clearing.rounds import mean_prices
-from wattbazaar.market.clearing.welfare import WelfareAuction
 from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.mechanisms.welfare import WelfareAuction
 from wattbazaar.market.network.topology import Network
 
 

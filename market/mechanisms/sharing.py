@@ -12,8 +12,8 @@ from wattbazaar.market.clearing.merit import Orders, of_grid
 from wattbazaar.market.clearing.payments import pay_pool
 from wattbazaar.market.clearing.rounding import apportion
 from wattbazaar.market.clearing.rounds import mean_prices
-from wattbazaar.market.clearing.welfare import WelfareAuction
 from wattbazaar.market.mechanisms.mechanism import Options, Promises
+from wattbazaar.market.mechanisms.welfare import WelfareAuction
 from wattbazaar.market.network.topology import Network
 
 

@@ -3,8 +3,8 @@
 from wattbazaar.market.book import CONGESTION_RENT, NETWORK_LOSSES, Book, Clearing, Slot
 from wattbazaar.market.clearing.merit import Orders
 from wattbazaar.market.clearing.payments import pay_node_prices
-from wattbazaar.market.clearing.welfare import Dispatch, WelfareAuction
 from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.mechanisms.welfare import Dispatch, WelfareAuction
 from wattbazaar.market.network.topology import Network
 
 
@@ -23,7 +23,8 @@ class Uniform(WelfareAuction):
 
         if grid_crossed or type(self).rule is not Uniform.rule:
             return super()._on_feeder(book, orders, grid_crossed, slot)
-        nodal = dispatch_feeder(self, orders, price_losses=True)
+        may_sort = self.options.solver == "auto"
+        nodal = dispatch_feeder(self.network, self.program, orders, price_losses=True, may_sort=may_sort)
         if nodal is None:
             return self._on_ratings(book, orders, grid_crossed, slot)
         payment = pay_node_prices(orders, nodal.filled, self.network.island, nodal.prices)

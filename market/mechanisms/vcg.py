@@ -9,8 +9,8 @@ from wattbazaar.market.clearing.merit import Orders, allocate, of_grid
 from wattbazaar.market.clearing.payments import check_size, pay_pool
 from wattbazaar.market.clearing.rounding import blank, worth
 from wattbazaar.market.clearing.rounds import mean_prices
-from wattbazaar.market.clearing.welfare import WelfareAuction
 from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.mechanisms.welfare import WelfareAuction
 from wattbazaar.market.network.routing import Wiring
 from wattbazaar.market.network.topology import Network
 

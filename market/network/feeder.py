@@ -9,8 +9,7 @@ from scipy import sparse
 
 from wattbazaar.assets.feeder import squared_drop
 from wattbazaar.core.arrays import Floats, Ints
-from wattbazaar.market.network.routing import spanning_forest
-from wattbazaar.market.network.topology import Network
+from wattbazaar.market.network.routing import Wiring, spanning_forest, wire
 
 _DENSE_UP_TO = 150
 """Nodes up to which dense matrices are the quicker."""
@@ -35,7 +34,7 @@ class Feeder:
 
     def __init__(
         self,
-        network: Network,
+        wiring: Wiring,
         r_pu: ArrayLike,
         x_pu: ArrayLike,
         *,
@@ -46,15 +45,15 @@ class Feeder:
         power_factor: ArrayLike = 1.0,
         losses: bool = True,
     ) -> None:
-        nodes = len(network.nodes)
+        nodes = len(wiring.island)
         self.r_pu, self.x_pu = np.asarray(r_pu, dtype=float), np.asarray(x_pu, dtype=float)
         self.kw_per_wh, self.source_pu, self.limits_pu, self.losses = 1e-3 / hours, source_pu, limits_pu, losses
         self.kvar_per_kw: Floats = np.tan(np.arccos(np.broadcast_to(power_factor, nodes)))
         self.source = source
-        signed, self.fed = _paths(network, source)
+        signed, self.fed = _paths(wiring, source)
         self.signed_paths = signed
         """Lines by nodes: 1 where a line leads towards the node, and -1 where its first end is the further one."""
-        ends = np.concatenate([network.start, network.end])
+        ends = np.concatenate([wiring.start, wiring.end])
         halves = sparse.csr_array(
             (np.full(len(ends), 0.5), (ends, np.tile(np.arange(len(ends) // 2), 2))), signed.T.shape
         )
@@ -97,14 +96,15 @@ class Feeder:
         return first[island]
 
 
-def _paths(network: Network, source: int) -> tuple[Any, Any]:
+def _paths(wiring: Wiring, source: int) -> tuple[Any, Any]:
     """The signed paths from the sources, and which nodes are not sources."""
-    nodes = len(network.nodes)
+    nodes = len(wiring.island)
+    lines = len(wiring.start)
     swap = np.arange(nodes)
     swap[[0, source]] = source, 0
-    rooted = Network(network.nodes, network.lines, swap[network.start], swap[network.end])
-    _, order, via = spanning_forest(rooted.wiring, rooted.cut)
-    if np.count_nonzero(via >= 0) != len(network.lines):
+    rooted = wire(nodes, swap[wiring.start], swap[wiring.end], wiring.forward_wh)
+    _, order, via = spanning_forest(rooted, np.zeros(lines, dtype=np.int64))
+    if np.count_nonzero(via >= 0) != lines:
         raise ValueError("a feeder must have no loops")
     path: dict[int, list[tuple[int, float]]] = {}
     for node, line in zip(order.tolist(), via[order].tolist(), strict=True):
@@ -114,5 +114,5 @@ def _paths(network: Network, source: int) -> tuple[Any, Any]:
             start, end = int(rooted.start[line]), int(rooted.end[line])
             path[node] = [*path[start + end - node], (line, 1.0 if end == node else -1.0)]
     entries = np.array([(line, swap[node], way) for node, steps in path.items() for line, way in steps])
-    signed = sparse.csr_array((entries[:, 2], entries[:, :2].T.astype(np.int64)), shape=(len(network.lines), nodes))
+    signed = sparse.csr_array((entries[:, 2], entries[:, :2].T.astype(np.int64)), shape=(lines, nodes))
     return signed, via[swap] >= 0

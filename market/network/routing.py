@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wattbazaar.core.arrays import Ints
 from wattbazaar.core.kernels import compiled
 from wattbazaar.market.clearing.rounding import blank
@@ -104,3 +106,14 @@ def route(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
             excess[wiring.start[line]] -= flow[line]
             excess[wiring.end[line]] += flow[line]
     return augment(wiring, held, flow, excess)
+
+
+def wire(nodes: int, start: Ints, end: Ints, limit_wh: Ints) -> Wiring:
+    """Index the lines by the nodes that they touch, and label the islands. A line of limit 0 joins nothing."""
+    ends = np.concatenate([start, end])
+    by_node = np.argsort(ends, kind="stable")
+    first = np.searchsorted(ends[by_node], np.arange(nodes + 1))
+    lines = by_node % max(len(start), 1)
+    wiring = Wiring(start, end, limit_wh, limit_wh, first, lines, np.zeros(nodes, dtype=np.int64))
+    island, _, _ = spanning_forest(wiring, (limit_wh == 0).astype(np.int64))
+    return wiring._replace(island=island)

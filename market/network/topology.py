@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wattbazaar.core.arrays import Ints
-from wattbazaar.market.network.routing import Wiring, augment, route, spanning_forest
+from wattbazaar.market.network.routing import augment, route, wire
 
 if TYPE_CHECKING:
     from wattbazaar.market.network.feeder import Feeder
@@ -32,17 +32,12 @@ class Network:
         self.nodes, self.lines, self.feeder = list(nodes), list(lines), feeder
         self.start, self.end = np.array(start, dtype=np.int64), np.array(end, dtype=np.int64)
         limits = np.array(np.broadcast_to(limit_wh, len(self.lines)), dtype=np.int64)
-        self._wire(limits, limits)
+        self._wire(limits)
 
-    def _wire(self, forward_wh: Ints, backward_wh: Ints) -> None:
-        ends = np.concatenate([self.start, self.end])
-        order = np.argsort(ends, kind="stable")
-        first = np.searchsorted(ends[order], np.arange(len(self.nodes) + 1))
-        lines = order % max(len(self.lines), 1)
-        wiring = Wiring(self.start, self.end, forward_wh, backward_wh, first, lines, np.zeros_like(first[1:]))
-        self.cut: Ints = (forward_wh + backward_wh == 0).astype(np.int64)
+    def _wire(self, limit_wh: Ints) -> None:
+        self.wiring = wire(len(self.nodes), self.start, self.end, limit_wh)
+        self.cut: Ints = (limit_wh == 0).astype(np.int64)
         """1 for each line that carries nothing."""
-        self.wiring = wiring._replace(island=spanning_forest(wiring, self.cut)[0])
         self.islands = int(self.island.max()) + 1
 
     @property
@@ -61,7 +56,7 @@ class Network:
         limits[self.lines.index(line) if isinstance(line, str) else line] = UNLIMITED if wh is None else wh
         if limits.min() < 0:
             raise ValueError(f"a line's limit cannot be {wh} Wh")
-        self._wire(limits, limits)
+        self._wire(limits)
 
     def no_flow(self) -> Ints:
         return np.zeros(len(self.lines), dtype=np.int64)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from wattbazaar.results.report.page import Section, number
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 
 def realised(planned: dict[str, Any], summary: dict[str, Any], participants: pd.DataFrame) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def against_plan(planned: dict[str, Any], summary: dict[str, Any], participants:
     return {"planned": planned, "realised": found, "cost_recovery": recovery}
 
 
-def sections(run: RunResult) -> list[Section]:
+def sections(run: RunFolder) -> list[Section]:
     if not (plan := run.summary.get("plan")):
         return []
     currency, sides = run.summary["currency"], (plan["planned"], plan["realised"])

@@ -15,7 +15,7 @@ from wattbazaar.core.arrays import Floats
 from wattbazaar.results.metrics.figures import HOMES
 from wattbazaar.results.report.page import Section, render
 from wattbazaar.results.storage.files import read_parquet
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 _MOST_GROUPS = 9
 _MOST_LAID_OUT = 300
@@ -30,11 +30,11 @@ _KINDS = {"household": "households", "prosumer": "prosumers", "operator": "opera
 Json = dict[str, Any]
 
 
-def _midnights(run: RunResult) -> pd.Series:
+def _midnights(run: RunFolder) -> pd.Series:
     return run.community["time"].dt.tz_localize(None).dt.normalize()
 
 
-def dates(run: RunResult) -> list[str]:
+def dates(run: RunFolder) -> list[str]:
     return [f"{midnight:%Y-%m-%d}" for midnight in _midnights(run).unique()]
 
 
@@ -45,7 +45,7 @@ def _listed(values: Any, digits: int = 3) -> list[Any]:
 class _Day:
     """A day's tables, each column as an array with a row for each slot."""
 
-    def __init__(self, run: RunResult, day: int) -> None:
+    def __init__(self, run: RunFolder, day: int) -> None:
         times = run.community["time"]
         self.run, self.slots = run, np.flatnonzero(_midnights(run) == dates(run)[day])
         self.times = times.iloc[self.slots]
@@ -190,7 +190,7 @@ def _trucks(day: _Day) -> list[Json]:
     ]
 
 
-def day_data(run: RunResult, number: int) -> Json:
+def day_data(run: RunFolder, number: int) -> Json:
     """What the map draws of the day `number`, from 0. Power is in kW, along a link from its first end."""
     day = _Day(run, number)
     places, links = _by_zone(day) if len(day.zones) > 1 else _by_group(day)
@@ -209,12 +209,12 @@ def day_data(run: RunResult, number: int) -> Json:
     }
 
 
-def section(run: RunResult, day: int) -> Section:
+def section(run: RunFolder, day: int) -> Section:
     data = day_data(run, day)
     return Section(f"The map of {dates(run)[day]}", [Markup(render("day_map.html", day=data))])
 
 
-def sections(run: RunResult) -> list[Section]:
+def sections(run: RunFolder) -> list[Section]:
     """For the report: the day with most unserved energy after the first, from which trucks and batteries learn."""
     sizes = {
         "zones": len(run.scenario["zones"]),

@@ -2,10 +2,10 @@
 
 from wattbazaar.results.report.findings import counted
 from wattbazaar.results.report.page import Block, Card, Section, number
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 
-def _efficiency(run: RunResult) -> list[Section]:
+def _efficiency(run: RunFolder) -> list[Section]:
     summary, currency = run.summary, run.summary["currency"]
     if (optimum := summary.get("optimum")) is None:
         return []
@@ -28,7 +28,7 @@ def _efficiency(run: RunResult) -> list[Section]:
     return [Section("Efficiency", blocks)]
 
 
-def _day_ahead(run: RunResult) -> list[Section]:
+def _day_ahead(run: RunFolder) -> list[Section]:
     summary, currency = run.summary, run.summary["currency"]
     if (ahead := summary.get("day_ahead")) is None:
         return []
@@ -43,5 +43,5 @@ def _day_ahead(run: RunResult) -> list[Section]:
     return [Section("A day ahead", [text])]
 
 
-def sections(run: RunResult) -> list[Section]:
+def sections(run: RunFolder) -> list[Section]:
     return _efficiency(run) + _day_ahead(run)

@@ -13,7 +13,7 @@ from wattbazaar.results.report.page import Block, Card, Note, Section, render
 from wattbazaar.results.storage.files import read_csv
 
 if TYPE_CHECKING:
-    from wattbazaar.results.storage.run_folder import RunResult
+    from wattbazaar.results.storage.run_folder import RunFolder
 
 _TITLE = "Settlement"
 _ACTIONS = {
@@ -29,7 +29,7 @@ _SETTING_UP = ("deploy", "register")
 _MOST_BARS = 400
 
 
-def sections(run: "RunResult") -> list[Section]:
+def sections(run: "RunFolder") -> list[Section]:
     summary = run.summary
     entry = summary.get("settlement", {})
     fingerprint = Markup('<p class="small">Fingerprint: <code>{}</code></p>').format(summary.get("fingerprint"))

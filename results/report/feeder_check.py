@@ -4,7 +4,7 @@ import math
 
 from wattbazaar.market.book import CONGESTION_RENT, NETWORK_LOSSES
 from wattbazaar.results.report.page import Block, Card, Note, Section, number
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 _NOTICEABLE_PU = 0.001
 _NETWORK_ACCOUNTS = (CONGESTION_RENT, NETWORK_LOSSES)
@@ -14,7 +14,7 @@ def _at_most(pu: float) -> str:
     return f"{math.ceil(pu * 1e4) / 1e4:.4f} pu"
 
 
-def _who_pays(run: RunResult) -> list[Block]:
+def _who_pays(run: RunFolder) -> list[Block]:
     """Why the homes' bills and the community's gain can point different ways."""
     if not run.baseline or run.summary["mechanism"] != "uniform" or run.scenario["network"]["model"] != "lindistflow":
         return []
@@ -30,7 +30,7 @@ def _who_pays(run: RunResult) -> list[Block]:
     ]
 
 
-def sections(run: RunResult) -> list[Section]:
+def sections(run: RunFolder) -> list[Section]:
     check = run.summary.get("power_flow")
     if not check:
         return []

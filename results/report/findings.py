@@ -7,7 +7,7 @@ import pandas as pd
 from wattbazaar.market.book import ACCOUNTS
 from wattbazaar.results.metrics.figures import COLLECTOR, HOMES
 from wattbazaar.results.report.page import Block, Card, Note, Section, number
-from wattbazaar.results.storage.run_folder import RunResult, Totals
+from wattbazaar.results.storage.run_folder import RunFolder, Totals
 
 NOTICEABLE = 0.005
 """A change in surplus smaller than this, in the currency, counts as none."""
@@ -61,7 +61,7 @@ def signed(value: float) -> str:
     return ("+" if value > 0 and number(value) != "0" else "") + number(value)
 
 
-def subtitle(run: RunResult) -> str:
+def subtitle(run: RunFolder) -> str:
     summary = run.summary
     start = summary["periods"][0]["start"][:10]
     return (
@@ -70,7 +70,7 @@ def subtitle(run: RunResult) -> str:
     )
 
 
-def comparison(run: RunResult, brief: bool = False) -> pd.DataFrame:
+def comparison(run: RunFolder, brief: bool = False) -> pd.DataFrame:
     """The run's figures as text, beside the baseline's. Those that are nothing in both are left out."""
     summary, baseline = run.summary, run.summary["baseline"] or {}
     rows = []
@@ -85,7 +85,7 @@ def comparison(run: RunResult, brief: bool = False) -> pd.DataFrame:
     return table if baseline else table[["Figure", "Market"]].rename(columns={"Market": "This run"})
 
 
-def gains(run: RunResult) -> pd.DataFrame:
+def gains(run: RunFolder) -> pd.DataFrame:
     """Each participant, with its `gain` in surplus, `bill_change` and `unserved_change` against the baseline."""
     assert run.baseline is not None
     now, before = run.participants, run.baseline.participants
@@ -110,7 +110,7 @@ def _market_accounts(totals: Totals) -> float:
     return float(-bills.loc[(bills["kind"] == COLLECTOR) & bills["participant"].isin(ACCOUNTS), "net_cost"].sum())
 
 
-def finding(run: RunResult) -> str:
+def finding(run: RunFolder) -> str:
     """The result in a few sentences."""
     summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
     outcome = (
@@ -149,7 +149,7 @@ def finding(run: RunResult) -> str:
     return " ".join(sentences)
 
 
-def _rests_on_defaults(run: RunResult) -> bool:
+def _rests_on_defaults(run: RunFolder) -> bool:
     """Whether the market changed the supply of homes whose willingness to pay the scenario does not state."""
     homes = [*run.scenario.get("households", []), *run.scenario.get("prosumers", [])]
     unstated = [home["name"] for home in homes if not home.keys() & {"comfort_price", "essential_price"}]
@@ -157,7 +157,7 @@ def _rests_on_defaults(run: RunResult) -> bool:
     return bool((changes.loc[changes["group"].isin(unstated), "unserved_change"].abs() > NOTICEABLE).any())
 
 
-def _caveats(run: RunResult) -> list[str]:
+def _caveats(run: RunFolder) -> list[str]:
     summary, notes = run.summary, []
     if summary.get("settlement", {}).get("status") == "unsettled":
         notes.append("These bills are not yet settled on chain. `wattbazaar settle` finishes the job.")
@@ -180,7 +180,7 @@ def _caveats(run: RunResult) -> list[str]:
     return notes
 
 
-def opening(run: RunResult) -> Section:
+def opening(run: RunFolder) -> Section:
     summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
     cards = [
         Card(

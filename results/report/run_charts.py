@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.charts import SOURCE_COLOURS, figure, text
-from wattbazaar.results.storage.run_folder import RunResult, Totals
+from wattbazaar.results.storage.run_folder import RunFolder, Totals
 
 _MOST_SLOTS = 1500
 _MOST_SLOTS_STACKED = 400
@@ -33,7 +33,7 @@ def _steps(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, table.iloc[-1:].set_axis([end])])
 
 
-def zone_prices(run: RunResult) -> pd.DataFrame:
+def zone_prices(run: RunFolder) -> pd.DataFrame:
     """A column for each zone that ever had a price or, with many zones, the highest, median and lowest."""
     times, prices = local(run.community["time"]), run.prices
     zones = prices["zone"][: len(prices) // len(times)].tolist()
@@ -66,7 +66,7 @@ def prices_by_hour(prices: pd.DataFrame, currency: str) -> go.Figure:
     return _add_lines(_by_hour_of_day(f"Mean price ({currency}/kWh)"), prices.groupby(_hour(prices.index)).mean())
 
 
-def _mix_kwh(run: RunResult) -> pd.DataFrame:
+def _mix_kwh(run: RunFolder) -> pd.DataFrame:
     """By slot: what met demand and charging, and as negative amounts where the rest went."""
     wh = run.community.set_index(local(run.community["time"]))
     renewable = wh["pv_wh"] + wh["wind_wh"]
@@ -86,7 +86,7 @@ def _mix_kwh(run: RunResult) -> pd.DataFrame:
     return pd.DataFrame(mix) / 1000
 
 
-def _stack(chart: go.Figure, mix: pd.DataFrame, run: RunResult) -> go.Figure:
+def _stack(chart: go.Figure, mix: pd.DataFrame, run: RunFolder) -> go.Figure:
     names = {"pv": "PV", "diesel": "diesel" if run.summary["fuel_litres"] else "generator", "grid": "grid import"}
     colours = SOURCE_COLOURS | {"charging": "#99D8C7", "export": "#99C7E0", "curtailed": "#F9E9C4"}
     mix = _steps(mix).astype(np.float32)
@@ -106,12 +106,12 @@ def _stack(chart: go.Figure, mix: pd.DataFrame, run: RunResult) -> go.Figure:
     return chart.update_layout(hovermode="x unified", legend_traceorder="normal")
 
 
-def mix_by_hour(run: RunResult) -> go.Figure:
+def mix_by_hour(run: RunFolder) -> go.Figure:
     mix = _mix_kwh(run) * 60 / run.summary["step_minutes"]
     return _stack(_by_hour_of_day("Mean power (kW)"), mix.groupby(_hour(mix.index)).mean(), run)
 
 
-def mix_over_time(run: RunResult) -> go.Figure:
+def mix_over_time(run: RunFolder) -> go.Figure:
     mix = _mix_kwh(run)
     if len(mix) <= _MOST_SLOTS_STACKED:
         return _stack(figure("Local time", "Power (kW)"), mix * 60 / run.summary["step_minutes"], run)
@@ -123,7 +123,7 @@ def _unserved_kwh(totals: Totals, by_day: bool) -> pd.DataFrame:
     return kwh.resample("D").sum() if by_day else kwh.groupby(_hour(kwh.index)).sum()
 
 
-def unserved(run: RunResult, by_day: bool) -> go.Figure:
+def unserved(run: RunFolder, by_day: bool) -> go.Figure:
     chart = figure("Date", "Unserved (kWh a day)", 300) if by_day else _by_hour_of_day("Unserved in the run (kWh)")
     kwh = _steps(_unserved_kwh(run, by_day))
     essential = kwh["essential_unserved_wh"]

@@ -11,13 +11,13 @@ from wattbazaar.results.report import against_plan, day_map, explorer, feeder_ch
 from wattbazaar.results.report import efficiency as benchmark
 from wattbazaar.results.report.findings import NOTICEABLE, comparison, counted, gains, opening, subtitle
 from wattbazaar.results.report.page import Block, Section, number, write_page
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 _MOST_BARS = 30
 _MOST_TRUCK_CHARTS = 4
 
 
-def _lines(run: RunResult) -> list[Block]:
+def _lines(run: RunFolder) -> list[Block]:
     if run.lines.empty:
         return []
     limits = {line.get("name", f"{line['from']}-{line['to']}"): line.get("limit_kw") for line in run.scenario["lines"]}
@@ -44,7 +44,7 @@ def _lines(run: RunResult) -> list[Block]:
     ]
 
 
-def _prices(run: RunResult) -> list[Section]:
+def _prices(run: RunFolder) -> list[Section]:
     prices, summary, currency = run_charts.zone_prices(run), run.summary, run.summary["currency"]
     if prices.empty:
         return [Section("Prices", ["Nothing was traded, so no price formed."])]
@@ -61,7 +61,7 @@ def _prices(run: RunResult) -> list[Section]:
     return [Section("Prices", [text, *figures, *_lines(run)])]
 
 
-def _energy(run: RunResult) -> list[Section]:
+def _energy(run: RunFolder) -> list[Section]:
     summary = run.summary
     sources = {"PV": "pv_kwh", "wind": "wind_kwh", "generators": "generator_kwh", "the grid": "imported_kwh"}
     made = [f"{number(summary[key])} kWh from {name}" for name, key in sources.items() if summary[key]]
@@ -73,7 +73,7 @@ def _energy(run: RunResult) -> list[Section]:
     return [Section("Energy", [text, run_charts.mix_by_hour(run), run_charts.mix_over_time(run)])]
 
 
-def _service_by_zone(run: RunResult) -> pd.DataFrame:
+def _service_by_zone(run: RunFolder) -> pd.DataFrame:
     def by_zone(participants: pd.DataFrame) -> pd.api.typing.DataFrameGroupBy:
         return participants[participants["kind"].isin(HOMES)].groupby("zone", sort=False)
 
@@ -90,7 +90,7 @@ def _service_by_zone(run: RunResult) -> pd.DataFrame:
     return pd.DataFrame(table).rename_axis("Zone").reset_index().sort_values("Unserved (%)", ascending=False).head(15)
 
 
-def _unserved(run: RunResult) -> list[Section]:
+def _unserved(run: RunFolder) -> list[Section]:
     summary = run.summary
     if not summary["unserved_kwh"] and not (run.baseline and run.baseline.summary["unserved_kwh"]):
         return [Section("Unserved energy", ["Every home got all the energy it wanted."])]
@@ -104,7 +104,7 @@ def _unserved(run: RunResult) -> list[Section]:
     return [Section("Unserved energy", [text, *figures, _service_by_zone(run)])]
 
 
-def _people(run: RunResult) -> list[Section]:
+def _people(run: RunFolder) -> list[Section]:
     currency = run.summary["currency"]
     everyone = gains(run) if run.baseline else run.participants
     groups = everyone[everyone["kind"] != "grid"].groupby(["kind", "group"], sort=False)
@@ -130,7 +130,7 @@ def _people(run: RunResult) -> list[Section]:
     return [Section("Who gained and lost", [*blocks, table.sort_values(f"Gain ({currency})", ascending=False)])]
 
 
-def _trucks(run: RunResult) -> list[Section]:
+def _trucks(run: RunFolder) -> list[Section]:
     trucks, currency = run.participants[run.participants["kind"] == "truck"], run.summary["currency"]
     if trucks.empty:
         return []
@@ -156,7 +156,7 @@ def _trucks(run: RunResult) -> list[Section]:
     return [Section("Trucks", blocks)]
 
 
-def _all_figures(run: RunResult) -> list[Section]:
+def _all_figures(run: RunFolder) -> list[Section]:
     solved = run.summary["slots_by_solver"]
     text = (
         "With no trade, everyone has only their own assets and the grid or an operator at a fixed tariff, and trucks "
@@ -167,7 +167,7 @@ def _all_figures(run: RunResult) -> list[Section]:
     return [Section("All figures", [text, comparison(run)])]
 
 
-_PARTS: list[Callable[[RunResult], list[Section]]] = [
+_PARTS: list[Callable[[RunFolder], list[Section]]] = [
     against_plan.sections,
     day_map.sections,
     _prices,
@@ -182,11 +182,11 @@ _PARTS: list[Callable[[RunResult], list[Section]]] = [
 ]
 
 
-def run_sections(run: RunResult) -> list[Section]:
+def run_sections(run: RunFolder) -> list[Section]:
     return [opening(run), *(section for part in _PARTS for section in part(run))]
 
 
-def write_run_report(run: RunResult) -> Path:
+def write_run_report(run: RunFolder) -> Path:
     path, summary = run.folder / "report.html", run.summary
     about = ". ".join(filter(None, [summary["description"].rstrip("."), subtitle(run)]))
     write_page(path, summary["name"], about + ".", run_sections(run))

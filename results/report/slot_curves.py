@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.page import Block, Note, Section, number
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.storage.run_folder import RunFolder
 
 _MOST_ISLANDS = 4
 _MOST_STEPS_NAMED = 300
@@ -85,7 +85,7 @@ def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
     return [words, chart(orders, prices, currency)]
 
 
-def _caveats(run: RunResult, slot: int, book: SlotBook) -> list[Block]:
+def _caveats(run: RunFolder, slot: int, book: SlotBook) -> list[Block]:
     notes, mechanism = [], run.summary["mechanism"]
     recorded = run.prices["price"].to_numpy(dtype=float).reshape(run.summary["slots"], -1)[slot]
     same = recorded.shape == book.zones["price"].shape
@@ -99,7 +99,7 @@ def _caveats(run: RunResult, slot: int, book: SlotBook) -> list[Block]:
     return [Note(note) for note in notes]
 
 
-def section(run: RunResult, slot: int, book: SlotBook, zone: str | None = None) -> Section:
+def section(run: RunFolder, slot: int, book: SlotBook, zone: str | None = None) -> Section:
     """The curves of one zone or, by default, of each island of joined zones."""
     if zone is not None and zone not in book.zones.index:
         raise InputError(f"there is no zone '{zone}'; {suggestion(zone, book.zones.index)}")

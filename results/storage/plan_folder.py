@@ -11,8 +11,8 @@ from wattbazaar.results.storage.files import read_csv, read_json
 from wattbazaar.results.storage.filters import rows_where
 
 
-class PlanResult:
-    """What `wattbazaar.plan` returns: `plan.json`, the study's tables and the scenario it built."""
+class PlanFolder:
+    """A plan's folder: `plan.json`, the study's tables and the scenario it built."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -41,12 +41,3 @@ class PlanResult:
         """The scenario to `run`, where the study describes a community."""
         path = self.folder / "scenario.toml"
         return path if path.is_file() else None
-
-    def __repr__(self) -> str:
-        return f"<PlanResult {self.summary['name']}: {self.summary['finding']}>"
-
-    def _repr_html_(self) -> str:
-        from wattbazaar.results.report.page import fragment
-        from wattbazaar.results.report.studies import opening
-
-        return fragment(opening(self))

@@ -21,7 +21,7 @@ def _damaged(path: Path) -> InputError:
 class Totals:
     """The small tables, which a run has for itself and for its baseline."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any], run: "RunResult | None" = None) -> None:
+    def __init__(self, folder: Path, summary: dict[str, Any], run: "RunFolder | None" = None) -> None:
         self.folder, self.summary = folder, summary
         self._run = run  # A temporary folder lasts only as long as its run's result.
 
@@ -49,8 +49,8 @@ class Totals:
         return self._parquet("community")
 
 
-class RunResult(Totals):
-    """What `wattbazaar.run` returns; `RunResult(folder)` opens an earlier run. Tables are read when first used."""
+class RunFolder(Totals):
+    """The tables of a run's folder, which are read when first used."""
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         folder = Path(folder)
@@ -113,13 +113,3 @@ class RunResult(Totals):
             raise InputError(f"{self.folder / 'prices.csv'}: lacks a row for some slot; run the scenario again")
         table.insert(0, "time", pd.DatetimeIndex(self.community["time"]).repeat(zones))
         return table
-
-    def __repr__(self) -> str:
-        summary = self.summary
-        return f"<RunResult {summary['name']}: {summary['participants']} participants, {summary['slots']} slots>"
-
-    def _repr_html_(self) -> str:
-        from wattbazaar.results.report.findings import opening
-        from wattbazaar.results.report.page import fragment
-
-        return fragment(opening(self))

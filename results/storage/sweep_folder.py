@@ -3,7 +3,7 @@
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,13 @@ from wattbazaar.results.metrics.groups import MEASURES
 from wattbazaar.results.storage.files import write_csv
 from wattbazaar.results.storage.sweep_journal import FORMAT, read_heading, read_journal, run_name, write_heading
 
-if TYPE_CHECKING:
-    from wattbazaar.results.report.page import Section
-
 
 def _bounds(mean: Any, margin: Any, prefix: str = "") -> dict[str, Any]:
     return {f"{prefix}low": np.round(mean - margin, 9), f"{prefix}high": np.round(mean + margin, 9)}
 
 
-class SweepResult:
-    """What `wattbazaar.sweep` returns; `SweepResult(folder)` opens an earlier sweep, even an unfinished one.
-
-    Its tables are `results`, `failures`, `differences`, `groups` and `ranking`, and a search also has a `target`.
-    `reference` is the number of the case that the others are set against; by default the first that has a result.
-    """
+class SweepFolder:
+    """The tables of a sweep's folder, even of an unfinished one. Other cases are set against case `reference`."""
 
     def __init__(self, folder: str | os.PathLike[str], reference: int | None = None) -> None:
         self.folder = Path(folder)
@@ -176,21 +169,3 @@ class SweepResult:
                 partial.replace(self.folder / f"{name}.csv")
         if self.target:
             write_heading(self.folder, self.summary | {"target": self.target})
-
-    def sections(self) -> "list[Section]":
-        """The parts of the report, for another page to show."""
-        from wattbazaar.results.report.sweeps.report import sweep_sections
-
-        return sweep_sections(self)
-
-    def __repr__(self) -> str:
-        from wattbazaar.results.report.sweeps.summary import Words
-
-        return f"<SweepResult {self.summary['name']}: {Words(self).subtitle()}>"
-
-    def _repr_html_(self) -> str:
-        from wattbazaar.results.report.page import fragment
-        from wattbazaar.results.report.sweeps.report import opening
-        from wattbazaar.results.report.sweeps.summary import Words
-
-        return fragment(opening(Words(self)))

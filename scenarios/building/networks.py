@@ -12,7 +12,8 @@ from wattbazaar.market.mechanisms import mechanism_class
 from wattbazaar.market.mechanisms.mechanism import Mechanism, Options, Preference
 from wattbazaar.market.network.topology import UNLIMITED, Network
 from wattbazaar.scenarios.building.roads import straight_km
-from wattbazaar.scenarios.schema.market import Market, named_rows
+from wattbazaar.scenarios.schema.market import Market
+from wattbazaar.scenarios.schema.market_checks import named_rows
 from wattbazaar.scenarios.schema.plugins import UserClass, blaming_user_code, load_plugin
 from wattbazaar.scenarios.schema.scenario import Scenario
 
@@ -45,7 +46,7 @@ def build_feeder(scenario: Scenario, timeline: "Timeline", network: Network) -> 
     ohms = np.array([(line.r_ohm, line.x_ohm or 0.0) for line in scenario.lines])
     r_pu, x_pu = per_unit(ohms.T, rules.kv, rules.phases)
     return Feeder(
-        network,
+        network.wiring,
         r_pu,
         x_pu,
         hours=timeline.hours,
@@ -85,7 +86,7 @@ def _options(scenario: Scenario, network: Network) -> Options:
             fees=options.fees
             + MICRO * rules.fee_per_kwh_km * np.nan_to_num(distances_km(scenario, network), posinf=0.0),
         )
-    rows = named_rows(scenario) if rules.preferences else {}
+    rows = named_rows(scenario.groups()) if rules.preferences else {}
     preferences = (
         Preference(
             tuple(row for name in wish.buyers for row in rows[name]),

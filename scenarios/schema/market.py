@@ -1,6 +1,6 @@
 """The rules of the market."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,10 +8,7 @@ from wattbazaar.core.errors import suggestion
 from wattbazaar.core.sections import KeyedError, Name, OneOrMany, Section, Share
 from wattbazaar.market.mechanisms import MECHANISMS
 from wattbazaar.scenarios.schema.plugins import Plugin
-from wattbazaar.scenarios.schema.strategy import Chosen, StrategyChoice, check_trading
-
-if TYPE_CHECKING:
-    from wattbazaar.scenarios.schema.scenario import Scenario
+from wattbazaar.scenarios.schema.strategy import Chosen, StrategyChoice
 
 Fee = Annotated[float, Field(ge=0, le=1e6)]
 Names = Annotated[list[Name], Field(min_length=1), OneOrMany]
@@ -77,39 +74,3 @@ class Market(Section):
                 cure = f"leave it out, or use {users or 'a mechanism of your own'}"
                 raise KeyedError(key, f"has no effect under the mechanism {name}; {cure}")
         return self
-
-
-def named_rows(scenario: "Scenario") -> dict[str, range]:
-    """The rows of each group, and of each member of one."""
-    rows: dict[str, range] = {}
-    first = 0
-    for _, group in scenario.groups():
-        members = range(first, first + (1 if group.count is None else group.count))
-        if group.count is not None:
-            rows |= {f"{group.name}-{row - first + 1}": range(row, row + 1) for row in members}
-        rows[group.name], first = members, members.stop
-    return rows
-
-
-def check_market(scenario: "Scenario") -> None:
-    """Refuse a market that the rest of the scenario cannot support."""
-    check_trading(scenario)
-    market, network = scenario.market, scenario.network
-    if market.mechanism == "bill_sharing" and scenario.grid is None:
-        raise KeyedError("market.mechanism", "is bill_sharing, but without a [grid] there is no bill; try mid_market")
-    if market.mechanism == "uniform" and market.k != 0.5 and network is not None and network.model == "lindistflow":
-        cure = 'leave it out, or set network.model = "transport"'
-        raise KeyedError("market.k", f"has no effect on a feeder, where the duals give each node one price; {cure}")
-    if market.fee_per_kwh_km:
-        measured = scenario.lines and all(line.km is not None for line in scenario.lines)
-        placed = any(all(zone.given(key) for zone in scenario.zones) for key in ("latitude", "x_km"))
-        if not scenario.lines or not (measured or placed):
-            cure = "join [[zones]] by [[lines]], and give every line its km or every zone the same kind of coordinates"
-            raise KeyedError("market.fee_per_kwh_km", f"needs distances; {cure}")
-    known = named_rows(scenario) if market.preferences else {}
-    for place, preference in enumerate(market.preferences, start=1):
-        for side in ("buyers", "sellers"):
-            for name in getattr(preference, side):
-                if name not in known:
-                    key = f"market.preferences[{place}].{side}"
-                    raise KeyedError(key, f"names '{name}', who is no participant; {suggestion(name, known)}")

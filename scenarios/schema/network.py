@@ -1,15 +1,12 @@
 """Zones, and the lines and roads between them."""
 
 import importlib.util
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from wattbazaar.core.sections import File, KeyedError, Latitude, Longitude, Name, NonNegative, Section
 from wattbazaar.scenarios.schema.equipment import Size
-
-if TYPE_CHECKING:
-    from wattbazaar.scenarios.schema.scenario import Scenario
 
 NEEDS_EXTRA = "needs pandapower; install it with pip install 'wattbazaar[network]'"
 
@@ -134,21 +131,20 @@ def closing_line(lines: list[Line]) -> Line | None:
     return None
 
 
-def check_network(scenario: "Scenario") -> None:
+def check_network(network: Network | None, zones: list[Zone], lines: list[Line]) -> None:
     """Refuse a feeder that cannot be modelled, and a feeder's keys where there is none."""
-    network = scenario.network
     if network is None:
-        places = [f"lines.{line.title}.{key}" for line in scenario.lines for key in line.given("r_ohm", "x_ohm")]
-        places += [f"zones.{zone.name}.power_factor" for zone in scenario.zones if zone.power_factor is not None]
+        places = [f"lines.{line.title}.{key}" for line in lines for key in line.given("r_ohm", "x_ohm")]
+        places += [f"zones.{zone.name}.power_factor" for zone in zones if zone.power_factor is not None]
         if places:
             raise KeyedError(places[0], "has no effect without a feeder; add [network] with its voltage, kv")
         return
-    if not scenario.lines:
+    if not lines:
         raise KeyedError("network", "needs [[lines]] between [[zones]], or a pandapower network")
-    for line in scenario.lines:
+    for line in lines:
         if line.r_ohm is None:
             raise KeyedError(f"lines.{line.title}.r_ohm", "is missing; every line of a feeder needs its resistance")
-    loop = closing_line(scenario.lines)
+    loop = closing_line(lines)
     if loop is not None and network.model == "lindistflow":
         cure = 'remove a line of the loop, or set network.model = "transport"'
         raise KeyedError(f"lines.{loop.title}", f"closes a loop, but LinDistFlow needs a radial feeder; {cure}")

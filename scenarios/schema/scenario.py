@@ -9,9 +9,10 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from wattbazaar.core.errors import suggestion
 from wattbazaar.core.limits import MAX_DAYS, MAX_PARTICIPANT_SLOTS, MAX_PARTICIPANTS
 from wattbazaar.core.sections import Heading, KeyedError, Section, Timezone, unique_names
+from wattbazaar.scenarios.schema import market_checks
 from wattbazaar.scenarios.schema.equipment import Load, Site
 from wattbazaar.scenarios.schema.grid import Grid
-from wattbazaar.scenarios.schema.market import Market, check_market
+from wattbazaar.scenarios.schema.market import Market
 from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
 from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, SharedLoad, Truck
 from wattbazaar.scenarios.schema.planned import Planned
@@ -149,6 +150,16 @@ class Scenario(Heading):
         for place, zone in uses:
             if zone is not None and zone not in known:
                 raise KeyedError(place, f"names '{zone}', which is not under [[zones]]; {suggestion(zone, names)}")
-        check_network(self)
-        check_market(self)
+        check_network(self.network, self.zones, self.lines)
+        return self
+
+    @model_validator(mode="after")
+    def _market_is_supported(self) -> Self:
+        groups = list(self.groups())
+        market_checks.check_timing(self.market, groups, self.policy)
+        market_checks.check_strategies(self.market, groups)
+        market_checks.check_forecasts(self.market, groups)
+        market_checks.check_mechanism(self.market, self.grid, self.network)
+        market_checks.check_distances(self.market, self.zones, self.lines)
+        market_checks.check_preferences(self.market, groups)
         return self

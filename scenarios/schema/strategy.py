@@ -1,15 +1,12 @@
 """How participants bid, and which strategies, timings and forecasts go together."""
 
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from wattbazaar.core.errors import suggestion
 from wattbazaar.core.sections import KeyedError, Section, Share
 from wattbazaar.scenarios.schema.plugins import Plugin
-
-if TYPE_CHECKING:
-    from wattbazaar.scenarios.schema.scenario import Scenario
 
 
 class Entry(NamedTuple):
@@ -29,9 +26,6 @@ STRATEGIES = {
     "roth_erev": Entry("roth_erev.RothErev", ("recency", "experimentation", "actions")),
     "look_ahead": Entry(None),
 }
-
-# These decide a home's bids by what it has bought so far that day, which nobody knows a day ahead.
-_NOT_A_DAY_AHEAD = ("lifeline", "priority", "voucher")
 
 
 class StrategyChoice(Section):
@@ -83,60 +77,3 @@ def _as_table(value: Any) -> Any:
 
 
 Chosen = Annotated[StrategyChoice, BeforeValidator(_as_table, json_schema_input_type=str | StrategyChoice)]
-
-
-def _check_strategies(scenario: "Scenario") -> None:
-    market = scenario.market
-    choices = [("market.strategy", market.strategy, [g for _, g in scenario.groups() if g.strategy is None])]
-    choices += [(f"{key}.{g.name}.strategy", g.strategy, [g]) for key, g in scenario.groups() if g.strategy]
-    stationary = [g for key, g in scenario.groups() if key != "trucks" and getattr(g, "battery", None)]
-    for place, choice, groups in choices:
-        if choice.name == "truthful":
-            continue
-        if not groups:
-            raise KeyedError(place, f"is {choice.name}, but every group has a strategy of its own; leave it out")
-        if market.timing == "day_ahead":
-            cause = "the day-ahead auction takes true values, and schedules storage itself"
-            raise KeyedError(place, f'is {choice.name}, but {cause}; use truthful, or market.timing = "slot"')
-        if market.mechanism == "none" and not choice.truthful:
-            cause = "under the mechanism none all prices are posted"
-            raise KeyedError(place, f"is {choice.name}, but {cause}; use truthful or look_ahead")
-        if choice.name == "look_ahead" and not any(group in stationary for group in groups):
-            raise KeyedError(place, "is look_ahead, which runs stationary batteries, and there is none; use truthful")
-
-
-def _check_timing(scenario: "Scenario") -> None:
-    market = scenario.market
-    if market.timing == "slot":
-        if market.imbalance_markup:
-            raise KeyedError("market.imbalance_markup", 'has no effect unless market.timing = "day_ahead"')
-        return
-    if market.mechanism != "uniform":
-        cure = 'use the mechanism uniform, or market.timing = "slot"'
-        raise KeyedError("market.timing", f"is day_ahead, which the mechanism {market.mechanism} cannot clear; {cure}")
-    budgets = any(home.budget_per_day is not None for home in (*scenario.households, *scenario.prosumers))
-    for key, lever in scenario.policy.levers():
-        may_change = key == "block_charge" or (key == "subsidy" and lever.given("budget"))
-        if key in _NOT_A_DAY_AHEAD or (budgets and may_change):
-            who = "a home on a budget" if may_change else "a home"
-            cause = f"under policy.{key} what {who} can bid depends on what has already been bought that day"
-            raise KeyedError("market.timing", f'is day_ahead, but {cause}; leave that lever out, or use "slot"')
-
-
-def _check_forecasts(scenario: "Scenario") -> None:
-    market = scenario.market
-    names = [market.strategy.name, *(group.strategy.name for _, group in scenario.groups() if group.strategy)]
-    shifts = market.load_shifting and any(home.flexible and home.pv for home in scenario.prosumers)
-    if market.timing == "day_ahead" or "look_ahead" in names or shifts:
-        return
-    for key, given in (("forecast", market.forecast != "exact"), ("forecast_error", market.forecast_error > 0)):
-        if given:
-            users = 'timing = "day_ahead", the strategy look_ahead, and homes with PV that shift load'
-            raise KeyedError(f"market.{key}", f"has no effect here, since only {users} use forecasts; leave it out")
-
-
-def check_trading(scenario: "Scenario") -> None:
-    """Refuse a strategy, timing or forecast that would have no effect or cannot be supported."""
-    _check_timing(scenario)
-    _check_strategies(scenario)
-    _check_forecasts(scenario)

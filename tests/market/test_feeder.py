@@ -22,7 +22,7 @@ from wattbazaar.scenarios.schema.scenario import Scenario
 
 def one_line(lab, r_pu=1e-3, limit=UNLIMITED, **options):
     network = lab.line(limit)
-    network.feeder = Feeder(network, [r_pu], [0.0], **options)
+    network.feeder = Feeder(network.wiring, [r_pu], [0.0], **options)
     return network
 
 
@@ -35,7 +35,7 @@ def random_feeders(lab, count, seed):
         network = Network(list("abcdefg")[:nodes], list("hijklm")[: nodes - 1], start, end, limits)
         r, x = rng.uniform(0, 8e-3, (2, nodes - 1))
         options = {"limits_pu": (0.96, 1.03), "power_factor": rng.uniform(0.9, 1, nodes), "losses": rng.random() < 0.85}
-        network.feeder = Feeder(network, r, x, **options)
+        network.feeder = Feeder(network.wiring, r, x, **options)
         yield network, lab.random_book(rng, nodes, most=24)
 
 

@@ -6,7 +6,7 @@ import pytest
 import wattbazaar
 from wattbazaar.results.report.explorer import sections
 from wattbazaar.results.report.page import fragment
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.run import RunResult
 
 
 def test_it_shows_every_transaction_and_balance(original):

@@ -10,7 +10,7 @@ import wattbazaar
 from wattbazaar.contracts import calls
 from wattbazaar.results.report.explorer import sections
 from wattbazaar.results.report.page import fragment
-from wattbazaar.results.storage.run_folder import RunResult
+from wattbazaar.results.run import RunResult
 from wattbazaar.settlement.session import _sole_use
 
 JOURNAL = "chain/transactions.jsonl"

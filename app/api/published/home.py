@@ -3,7 +3,7 @@
 from wattbazaar.api.published import Row
 from wattbazaar.experiments.plan import plan, read_study
 from wattbazaar.planning.home.economics import Investment
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.plan import PlanResult
 from wattbazaar.scenarios.schema.studies.home import HomeStudy
 
 _NAME = "quetta-home"

@@ -9,12 +9,12 @@ from wattbazaar.results.report.comparisons import summary as words
 from wattbazaar.results.report.findings import signed
 from wattbazaar.results.report.naming import name_of
 from wattbazaar.results.report.page import Block, Card, Note, Section, number, write_page
-from wattbazaar.results.storage.comparison_folder import CompareResult
+from wattbazaar.results.storage.comparison_folder import ComparisonFolder
 
 _CARDS = ("household_bills", "poorest_fifth_bills", "unserved_kwh", "public_cost", "welfare")
 
 
-def _cards(comparison: CompareResult, name: str) -> list[Card]:
+def _cards(comparison: ComparisonFolder, name: str) -> list[Card]:
     rows = words.of_run(comparison.figures, name).set_index("figure").dropna(subset="change")
     return [
         Card(
@@ -27,14 +27,14 @@ def _cards(comparison: CompareResult, name: str) -> list[Card]:
     ]
 
 
-def opening(comparison: CompareResult) -> Section:
+def opening(comparison: ComparisonFolder) -> Section:
     blocks: list[Block] = []
     for name in comparison.names[1:]:
         blocks += [words.finding(comparison, name), _cards(comparison, name)]
     return Section("What changed", [*blocks, *map(Note, [*comparison.summary["notes"], words.ONE_DRAW])])
 
 
-def _chart(comparison: CompareResult, by: str) -> list[go.Figure]:
+def _chart(comparison: ComparisonFolder, by: str) -> list[go.Figure]:
     groups = comparison.groups
     rows = groups[(groups["by"] == by) & (groups["run"] != comparison.names[0])]
     if rows["who"].nunique() < 2 or not rows["surplus_change"].any():
@@ -46,7 +46,7 @@ def _chart(comparison: CompareResult, by: str) -> list[go.Figure]:
     return [chart.update_layout(showlegend=True).update_xaxes(type="category")]
 
 
-def _people(comparison: CompareResult) -> Section:
+def _people(comparison: ComparisonFolder) -> Section:
     tables = {name: table for name in comparison.names[1:] if len(table := words.groups_table(comparison, name))}
     if not tables:
         return Section("For whom", ["These runs have no participant in common."])
@@ -62,14 +62,14 @@ def _people(comparison: CompareResult) -> Section:
     return Section("For whom", blocks)
 
 
-def _public(comparison: CompareResult) -> Section:
+def _public(comparison: ComparisonFolder) -> Section:
     if comparison.public.empty:
         return Section("Public cost", ["No run spends or collects public money."])
     about = "What each lever cost the account that pays for it; revenue is negative. Nobody above is taxed to fund it."
     return Section("Public cost", [about, words.public_table(comparison)])
 
 
-def comparison_sections(comparison: CompareResult) -> list[Section]:
+def comparison_sections(comparison: ComparisonFolder) -> list[Section]:
     settings = words.settings_table(comparison)
     return [
         opening(comparison),
@@ -80,7 +80,7 @@ def comparison_sections(comparison: CompareResult) -> list[Section]:
     ]
 
 
-def write_comparison_report(comparison: CompareResult) -> Path:
+def write_comparison_report(comparison: ComparisonFolder) -> Path:
     path, (first, *others) = comparison.folder / "report.html", comparison.names
     title = f"{', '.join(others) if len(others) < 4 else f'{len(others)} runs'} against {first}"
     write_page(path, title, "What changed, for whom, and at what public cost.", comparison_sections(comparison))

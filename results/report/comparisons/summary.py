@@ -6,7 +6,7 @@ from wattbazaar.results.metrics.groups import FIFTHS, MEASURES, group_label
 from wattbazaar.results.report.findings import NOTICEABLE, counted, signed
 from wattbazaar.results.report.naming import KNOWN, LEADING, name_of
 from wattbazaar.results.report.page import number
-from wattbazaar.results.storage.comparison_folder import CompareResult
+from wattbazaar.results.storage.comparison_folder import ComparisonFolder
 
 ONE_DRAW = "Each run is one draw of weather and loads. For error bars, sweep over several seeds."
 
@@ -21,7 +21,7 @@ def _moved(change: float, unit: str, up: str = "rose", down: str = "fell") -> st
     return f"{up if change > 0 else down} by {number(abs(float(change)))} {unit}"
 
 
-def finding(comparison: CompareResult, name: str) -> str:
+def finding(comparison: ComparisonFolder, name: str) -> str:
     """One run against the first, in a few sentences."""
     currency, first = comparison.summary["currency"], comparison.names[0]
     change = of_run(comparison.figures, name).set_index("figure")["change"]
@@ -43,7 +43,7 @@ def finding(comparison: CompareResult, name: str) -> str:
     return " ".join([*sentences, f"The public cost {public}, and welfare, which counts that cost, {welfare}."])
 
 
-def figures_table(comparison: CompareResult, brief: bool = False) -> pd.DataFrame:
+def figures_table(comparison: ComparisonFolder, brief: bool = False) -> pd.DataFrame:
     """Each figure in each run, with its change. Those that are nothing in all are left out."""
     rows = []
     for key in LEADING if brief else KNOWN:
@@ -57,7 +57,7 @@ def figures_table(comparison: CompareResult, brief: bool = False) -> pd.DataFram
     return pd.DataFrame(rows, columns=["Figure", first, *(title for name in others for title in (name, "Change"))])
 
 
-def groups_table(comparison: CompareResult, name: str) -> pd.DataFrame:
+def groups_table(comparison: ComparisonFolder, name: str) -> pd.DataFrame:
     rows, currency = of_run(comparison.groups, name), comparison.summary["currency"]
     table = {"Who": list(map(group_label, rows["by"], rows["who"])), "Members": rows["members"].map(number)}
     for key, title in MEASURES.items():
@@ -65,7 +65,7 @@ def groups_table(comparison: CompareResult, name: str) -> pd.DataFrame:
     return pd.DataFrame(table | {"Gained": rows["gained"].map(number), "Lost": rows["lost"].map(number)})
 
 
-def public_table(comparison: CompareResult) -> pd.DataFrame:
+def public_table(comparison: ComparisonFolder) -> pd.DataFrame:
     """What each account paid out for each lever; a negative figure is revenue."""
     costs = comparison.public.pivot_table("cost", ["account", "item"], "run", "sum", sort=False)
     costs = costs.reindex(columns=comparison.names).fillna(0.0)
@@ -74,6 +74,6 @@ def public_table(comparison: CompareResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[f"Public cost ({comparison.summary['currency']})", *comparison.names])
 
 
-def settings_table(comparison: CompareResult) -> pd.DataFrame:
+def settings_table(comparison: ComparisonFolder) -> pd.DataFrame:
     table = comparison.settings.map(lambda text: text if len(str(text)) <= 120 else f"{text[:117]}...")
     return table.fillna("").set_axis(["Run", "Key", f"In {comparison.names[0]}", "In this run"], axis=1)

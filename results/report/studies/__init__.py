@@ -4,7 +4,7 @@ import importlib
 from pathlib import Path
 
 from wattbazaar.results.report.page import Block, Card, Note, Section, number, write_page
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _STATUS = {
     "optimal": "proven optimal",
@@ -14,14 +14,14 @@ _STATUS = {
 }
 
 
-def status_words(plan: PlanResult) -> tuple[str, str]:
+def status_words(plan: PlanFolder) -> tuple[str, str]:
     """How the search ended, and how far from a bound."""
     if plan.gap is not None:
         return _STATUS[plan.status], f"gap {plan.gap:.2%}"
     return _STATUS[plan.status], "" if plan.status == "evaluated" else "no bound is known"
 
 
-def opening(plan: PlanResult) -> Section:
+def opening(plan: PlanFolder) -> Section:
     summary = plan.summary
     cards = [
         Card(name.replace("_", " ").capitalize().replace("Lcoe", "LCOE"), number(value), summary["units"][name])
@@ -33,11 +33,11 @@ def opening(plan: PlanResult) -> Section:
     return Section("What to build", [*blocks, *map(Note, summary["notes"])])
 
 
-def plan_sections(plan: PlanResult) -> list[Section]:
+def plan_sections(plan: PlanFolder) -> list[Section]:
     return [opening(plan), *importlib.import_module(f"{__name__}.{plan.summary['study']}").sections(plan)]
 
 
-def write_plan_report(plan: PlanResult) -> Path:
+def write_plan_report(plan: PlanFolder) -> Path:
     path = plan.folder / "report.html"
     write_page(path, plan.summary["name"], plan.summary["description"], plan_sections(plan))
     return path

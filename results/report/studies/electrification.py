@@ -11,14 +11,14 @@ from wattbazaar.results.report import charts
 from wattbazaar.results.report.charts import SOURCE_COLOURS, text
 from wattbazaar.results.report.page import Block, Section
 from wattbazaar.results.report.studies.fronts import front_sections
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _COLOURS = SOURCE_COLOURS | {"microgrid": charts.GREEN, "area": "#1f2328"}
 _SUPPLY = {"microgrid": "Microgrids", "grid": "Grid", "truck": "Trucks", "unserved": "Unserved"}
 _PLACES = {"area": ("Area", "circle"), "microgrid": ("Microgrid site", "diamond"), "grid": ("Grid node", "square")}
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     found = [*front_sections(plan), _where(plan), _supply(plan)]
     if plan.assets["trucks"]:
         found.append(_trucks(plan))
@@ -28,7 +28,7 @@ def sections(plan: PlanResult) -> list[Section]:
     return found
 
 
-def _where(plan: PlanResult) -> Section:
+def _where(plan: PlanFolder) -> Section:
     places = plan.table("places").set_index("place")
     words = "Lines are drawn straight. An area's circle grows with its demand, and a hollow mark is a site left unused."
     if len(inferred := places.index[places["position_inferred"]]):
@@ -49,7 +49,7 @@ def _where(plan: PlanResult) -> Section:
     return Section("Lines and routes", blocks)
 
 
-def _map(plan: PlanResult, places: pd.DataFrame) -> go.Figure:
+def _map(plan: PlanFolder, places: pd.DataFrame) -> go.Figure:
     chart = charts.figure("East (km)", "North (km)", height=520)
     chart.update_yaxes(scaleanchor="x", zeroline=False).update_xaxes(zeroline=False)
     for kind, name in (("grid", "Grid line"), ("microgrid", "Microgrid line")):
@@ -88,7 +88,7 @@ def _legs(places: pd.DataFrame, legs: list[tuple[str, str]], name: str, line: di
     return go.Scatter(x=x, y=y, name=name, mode="lines", line=line, hoverinfo="skip")
 
 
-def _drives(plan: PlanResult) -> list[tuple[str, str]]:
+def _drives(plan: PlanFolder) -> list[tuple[str, str]]:
     """Each drive of any truck in any demand scenario, once."""
     if not plan.assets["trucks"]:
         return []
@@ -107,7 +107,7 @@ def _stacked(table: pd.DataFrame, x_title: str, y_title: str) -> go.Figure:
     return chart.update_xaxes(type="category")
 
 
-def _supply(plan: PlanResult) -> Section:
+def _supply(plan: PlanFolder) -> Section:
     supply, areas = plan.table("supply"), plan.table("areas")
     odds = plan.details["probabilities"]
     supply["expected_kw"] = supply["kw"] * supply["scenario"].map(odds)
@@ -134,7 +134,7 @@ def _supply(plan: PlanResult) -> Section:
     return Section("Who supplies whom", blocks)
 
 
-def _trucks(plan: PlanResult) -> Section:
+def _trucks(plan: PlanFolder) -> Section:
     words = " ".join(
         f"{truck['name']} starts full at {truck['station']}, drives {truck['km_per_day']:,.0f} km and delivers "
         f"{truck['kwh_per_day']:,.0f} kWh a day."
@@ -147,7 +147,7 @@ def _trucks(plan: PlanResult) -> Section:
     return Section("The trucks' day", [words, routes if len(plan.details["probabilities"]) > 1 else routes[names[1:]]])
 
 
-def _costs(plan: PlanResult) -> Section:
+def _costs(plan: PlanFolder) -> Section:
     costs = {f"{name.capitalize()}s (capital)": cost for name, cost in plan.details["capital_per_day"].items()}
     costs |= {name.capitalize(): cost for name, cost in plan.details["running_per_day"].items()}
     table = pd.Series({name: cost for name, cost in costs.items() if cost}, dtype=float).sort_values()
@@ -165,7 +165,7 @@ def _costs(plan: PlanResult) -> Section:
     return Section("Cost", [words, chart])
 
 
-def _goals(plan: PlanResult) -> Section:
+def _goals(plan: PlanFolder) -> Section:
     rows = {f"With {name} first": row for name, row in plan.details["payoff"].items()}
     table = pd.DataFrame(rows | {"Target": plan.details["targets"], "This design": plan.objectives}).T
     table.columns = [f"{name.capitalize()} ({plan.summary['units'][name]})" for name in table.columns]

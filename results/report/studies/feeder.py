@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from wattbazaar.assets.places import flat_km
 from wattbazaar.results.report.charts import BLUE, GREY, PALETTE, RED, SEQUENTIAL, SOURCE_COLOURS, figure, text
 from wattbazaar.results.report.page import Block, Card, Section, number
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _SOURCES = {
     "pv": "PV",
@@ -22,7 +22,7 @@ _MOST_DAYS = 12
 _PALE_GREEN = "#8CD3C0"
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     found = [_plant(plan), _feeder(plan), _operation(plan), _security(plan), _unseen(plan)]
     return [section for section in found if section.blocks]
 
@@ -31,7 +31,7 @@ def _titled(table: pd.DataFrame, **titles: str) -> pd.DataFrame:
     return table[list(titles)].dropna(axis=1, how="all").rename(columns=titles)
 
 
-def _plant(plan: PlanResult) -> Section:
+def _plant(plan: PlanFolder) -> Section:
     details, yearly = plan.details, plan.summary["units"]["cost"]
     parts = {
         "Plant": details["investment"] - details["line_cost"],
@@ -48,7 +48,7 @@ def _plant(plan: PlanResult) -> Section:
     return Section("Plant and cost", [cards, table] if len(plant) else [cards])
 
 
-def _feeder(plan: PlanResult) -> Section:
+def _feeder(plan: PlanFolder) -> Section:
     buses, lines = plan.table("buses"), plan.table("lines").fillna({"conductor": ""})
     if lines.empty:
         return Section("The feeder", [])
@@ -138,7 +138,7 @@ def _voltages(buses: pd.DataFrame, lines: pd.DataFrame, limits: list[float]) -> 
     return chart
 
 
-def _operation(plan: PlanResult) -> Section:
+def _operation(plan: PlanFolder) -> Section:
     days, dispatch = plan.table("days"), plan.table("dispatch")
     shown = days if len(days) <= _MOST_DAYS else days.nlargest(_MOST_DAYS, "cost").sort_index()
     dispatch = dispatch[dispatch["day"].isin(shown["day"])].reset_index(drop=True)
@@ -167,7 +167,7 @@ def _operation(plan: PlanResult) -> Section:
     return Section("Operation", [words, chart, table] if len(dispatch) > 1 else [words, table])
 
 
-def _security(plan: PlanResult) -> Section:
+def _security(plan: PlanFolder) -> Section:
     security = plan.details["security"]
     blocks: list[Block] = []
     if security["faults"]:
@@ -201,7 +201,7 @@ def _swing(courses: pd.DataFrame, limits: dict[str, float]) -> go.Figure:
     return chart.update_xaxes(range=[0, courses["seconds"].max() / 3])
 
 
-def _unseen(plan: PlanResult) -> Section:
+def _unseen(plan: PlanFolder) -> Section:
     if "unseen" not in plan.summary["tables"]:
         return Section("On days that the design did not see", [])
     trials, money = plan.table("unseen"), plan.summary["currency"]

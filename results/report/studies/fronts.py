@@ -6,7 +6,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from wattbazaar.results.report.page import Section, number, render
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _METHODS = {"a-augmecon2": "A-AUGMECON2", "augmecon2": "AUGMECON2"}
 _WIDTH, _MARGIN, _TOP, _BOTTOM = 960, 85, 70, 350
@@ -14,7 +14,7 @@ _WIDTH, _MARGIN, _TOP, _BOTTOM = 960, 85, 70, 350
 _SHADES = ("#00224e", "#2a3f6d", "#4e576c", "#727274", "#958f78", "#bcae6c", "#d9b93c")
 
 
-def front_sections(plan: PlanResult, years: int | None = None) -> list[Section]:
+def front_sections(plan: PlanFolder, years: int | None = None) -> list[Section]:
     """The payoff table and the front, or nothing for a plan with none. A point can be exported at `years` years."""
     if "front" not in plan.details:
         return []
@@ -31,7 +31,7 @@ def front_sections(plan: PlanResult, years: int | None = None) -> list[Section]:
     return [Section("The extremes", [lead, payoff]), Section("The trade-offs", [search, _view(plan, front, years)])]
 
 
-def _shown(points: pd.DataFrame, plan: PlanResult) -> pd.DataFrame:
+def _shown(points: pd.DataFrame, plan: PlanFolder) -> pd.DataFrame:
     """Points with headings for reading. What no point builds is left out, as is status unless time ran out."""
     units = {name: unit for name, unit in plan.summary["units"].items() if unit != name} | {"gap": "%"}
     unbuilt = [name for name in points if name not in plan.summary["units"] and (points[name] == 0).all()]
@@ -48,7 +48,7 @@ def _title(name: str) -> str:
     return title[:1].upper() + title[1:]
 
 
-def _axes(plan: PlanResult, front: pd.DataFrame) -> list[dict[str, Any]]:
+def _axes(plan: PlanFolder, front: pd.DataFrame) -> list[dict[str, Any]]:
     maximised = plan.details["front"]["maximised"]
     axes = []
     for place, (name, upwards) in enumerate(maximised.items()):
@@ -75,7 +75,7 @@ def _height(share: float) -> float:
     return round(_TOP + share * (_BOTTOM - _TOP), 1)
 
 
-def _view(plan: PlanResult, front: pd.DataFrame, years: int | None) -> Markup:
+def _view(plan: PlanFolder, front: pd.DataFrame, years: int | None) -> Markup:
     """Parallel coordinates as plain SVG, which needs neither WebGL nor, until one filters, a script."""
     axes, shown = _axes(plan, front), _shown(front, plan)
     points = [

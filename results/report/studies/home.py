@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.charts import SOURCE_COLOURS, text
 from wattbazaar.results.report.page import Block, Card, Section, number
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _CASES = {"I": "no PV or battery", "II": "PV and battery", "III": "PV, battery and managed appliances"}
 _BARS = (
@@ -23,7 +23,7 @@ _BARS = (
 _INK = {"color": "#1f2328", "width": 2}
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     found = [_sizing(plan), _day(plan)]
     if "management" in plan.summary["tables"]:
         found.append(_management(plan))
@@ -40,7 +40,7 @@ def _shown(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     return table[list(names)].rename(columns=names)
 
 
-def _sizing(plan: PlanResult) -> Section:
+def _sizing(plan: PlanFolder) -> Section:
     rule, built = plan.details["sizing"], plan.assets
     cards = [
         Card("PV needed", f"{number(rule['pv_kw'])} kW", f"{rule['panels']} whole panels"),
@@ -52,7 +52,7 @@ def _sizing(plan: PlanResult) -> Section:
     return Section("Sizing", [words, cards])
 
 
-def _day(plan: PlanResult) -> Section:
+def _day(plan: PlanFolder) -> Section:
     currency, day = plan.summary["currency"], plan.table("day")
     names = {"case": "Case", "bought_kwh": "Bought (kWh)", "sold_kwh": "Sold (kWh)", "gas_kwh": "Gas (kWh)"}
     names |= {"power_cost": f"Electricity ({currency})", "gas_cost": f"Gas ({currency})", "co2_kg": "CO2 (kg)"}
@@ -86,7 +86,7 @@ def _electricity(flows: pd.DataFrame) -> go.Figure:
     )
 
 
-def _management(plan: PlanResult) -> Section:
+def _management(plan: PlanFolder) -> Section:
     currency, table, appliances = plan.summary["currency"], plan.table("management"), plan.table("appliances")
     first = table.iloc[0]
     words = (
@@ -114,7 +114,7 @@ def _management(plan: PlanResult) -> Section:
     return Section("Load management", blocks)
 
 
-def _year(plan: PlanResult) -> Section:
+def _year(plan: PlanFolder) -> Section:
     currency, pv, months, cash = (
         plan.summary["currency"],
         plan.details["pv"],

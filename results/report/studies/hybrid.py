@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.page import Block, Card, Section, number
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _NAMES = {"pv": "PV", "wind": "Wind", "battery": "Battery", "converter": "Converter", "diesel": "Diesel"}
 _ITEMS = {
@@ -18,7 +18,7 @@ _ITEMS = {
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     tables, hours = plan.summary["tables"], plan.table("hours")
     made = [_plant(plan), _operation(plan, hours), _money(plan)]
     if "categories" in tables or "shares" in tables:
@@ -53,7 +53,7 @@ def _readable(table: pd.DataFrame, money: str, lead: list[str]) -> pd.DataFrame:
     )
 
 
-def _plant(plan: PlanResult) -> Section:
+def _plant(plan: PlanFolder) -> Section:
     details, money = plan.details, plan.summary["currency"]
     cards = []
     for key, size in plan.assets.items():
@@ -92,7 +92,7 @@ def _supply(x: Any, flows: pd.DataFrame, figure: go.Figure, bars: bool) -> go.Fi
     return figure.update_layout(barmode="relative", legend_traceorder="normal")
 
 
-def _operation(plan: PlanResult, hours: pd.DataFrame) -> Section:
+def _operation(plan: PlanFolder, hours: pd.DataFrame) -> Section:
     details, local = plan.details, hours["time"].str[:16]
     demand = charts.figure("Hour of the day", "Mean demand (kW)", 280)
     for name, rows in plan.table("demand").groupby("category", sort=False):
@@ -117,7 +117,7 @@ def _operation(plan: PlanResult, hours: pd.DataFrame) -> Section:
     )
 
 
-def _money(plan: PlanResult) -> Section:
+def _money(plan: PlanFolder) -> Section:
     cash, money = plan.table("cash_flow"), plan.summary["currency"]
     figure = charts.figure("Year of the project", f"Cash flow ({money} of today)")
     items = [item for item in _ITEMS if item in set(cash["item"])]
@@ -139,7 +139,7 @@ def _money(plan: PlanResult) -> Section:
     )
 
 
-def _flexibility(plan: PlanResult) -> Section:
+def _flexibility(plan: PlanFolder) -> Section:
     money = plan.summary["currency"]
     blocks: list[Block] = ["The plant is sized anew for each case. Savings are on LCOE, against no flexible load."]
     for name, title in (("categories", "Categories that may wait"), ("shares", "Share of demand that may wait (%)")):
@@ -166,7 +166,7 @@ def _flexibility(plan: PlanResult) -> Section:
     return Section("What flexible load is worth", blocks)
 
 
-def _grid_extension(plan: PlanResult) -> Section:
+def _grid_extension(plan: PlanFolder) -> Section:
     details, money = plan.details, plan.summary["currency"]
     even, line, npc = details["break_even_km"], details["grid_extension"], details["npc"]
     km = np.array([0.0, max(2 * even, 1.2 * (line["distance_km"] or 0.0), 5.0)])
@@ -181,7 +181,7 @@ def _grid_extension(plan: PlanResult) -> Section:
     return Section("Or extend the grid?", [verdict, figure.update_yaxes(rangemode="tozero")])
 
 
-def _sensitivity(plan: PlanResult) -> Section:
+def _sensitivity(plan: PlanFolder) -> Section:
     table, money = plan.table("sensitivity"), plan.summary["currency"]
     keys = list(table.columns[: table.columns.get_loc("meets_limit")])
     blocks: list[Block] = ["The plant is sized anew for each row. A point is the mean over the other keys' values."]
@@ -201,7 +201,7 @@ def _sensitivity(plan: PlanResult) -> Section:
     return Section("Sensitivity", [*blocks, _readable(table, money, keys)])
 
 
-def _search(plan: PlanResult) -> Section:
+def _search(plan: PlanFolder) -> Section:
     money, steps, bound = plan.summary["currency"], plan.table("convergence"), plan.details.get("lower_bound")
     figure = charts.figure("Iteration of the swarm", f"Least NPC ({money})", 300)
     figure.add_scatter(x=steps["iteration"], y=steps["npc"], name="Particle swarm", mode="lines")

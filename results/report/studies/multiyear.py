@@ -6,13 +6,13 @@ import plotly.graph_objects as go
 from wattbazaar.results.report.charts import GREEN, PALETTE, SOURCE_COLOURS, figure, text
 from wattbazaar.results.report.page import Block, Section
 from wattbazaar.results.report.studies.fronts import front_sections
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _NAMES = {"pv": "PV", "wind": "Wind", "diesel": "Diesel", "unserved": "Unserved"}
 _BLACK = "#1f2328"
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     years = plan.table("years")
     front = front_sections(plan, years=len(years))
     if front:
@@ -34,7 +34,7 @@ def _supply(chart: go.Figure, years: pd.DataFrame, x: object) -> go.Figure:
     return chart.update_layout(barmode="stack", showlegend=True, legend_traceorder="normal")
 
 
-def _extremes(plan: PlanResult) -> list[Block]:
+def _extremes(plan: PlanFolder) -> list[Block]:
     years = plan.table("payoff_years")
     groups = [[f"Best in<br>{name}" for name in years["best_in"]], years["year"].tolist()]
     chart = _supply(figure("Year of the project", "Energy (MWh a year)"), years, groups)
@@ -58,7 +58,7 @@ def _years(years: pd.DataFrame) -> Section:
     return Section("Yearly dispatch", [*blocks, shown])
 
 
-def _days(plan: PlanResult, last: int) -> Section:
+def _days(plan: PlanFolder, last: int) -> Section:
     """The representative day with the least renewable energy, in the scenario's year and in the last."""
     dispatch, blocks = plan.table("dispatch"), list[Block]()
     for year in sorted({plan.details["scenario_year"], last}):
@@ -76,7 +76,7 @@ def _days(plan: PlanResult, last: int) -> Section:
     return Section("The dullest day", blocks)
 
 
-def _costs(plan: PlanResult) -> Section:
+def _costs(plan: PlanFolder) -> Section:
     costs, currency = plan.table("costs").set_index("technology"), plan.summary["currency"]
     costs = costs[costs.abs().sum(axis=1) > 0].rename(index=lambda name: _NAMES.get(name, name.capitalize()))
     chart = figure(f"Present cost ({currency})", "", 120 + 40 * len(costs)).update_layout(barmode="relative")

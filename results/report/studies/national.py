@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.page import Card, Section, number
-from wattbazaar.results.storage.plan_folder import PlanResult
+from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _SUPPLY = {
     "nuclear": charts.PURPLE, "hydro": charts.BLUE, "wind": charts.SKY, "solar": charts.ORANGE, "thermal": charts.GREY,
@@ -19,7 +19,7 @@ _COSTS = {
 _SURPLUS = "#d9d9d2"
 
 
-def sections(plan: PlanResult) -> list[Section]:
+def sections(plan: PlanFolder) -> list[Section]:
     cases = plan.table("cases")
     made = [_cases(plan, cases)]
     if "curves" in plan.summary["tables"]:
@@ -39,7 +39,7 @@ def _stacked(cases: pd.DataFrame, colours: dict[str, str], unit: str, y_title: s
     return figure.update_layout(barmode="relative", showlegend=True).update_xaxes(type="category")
 
 
-def _cases(plan: PlanResult, cases: pd.DataFrame) -> Section:
+def _cases(plan: PlanFolder, cases: pd.DataFrame) -> Section:
     money, plants = plan.summary["currency"], plan.table("plants")
     headings = {
         "case": "Case", "cost_before_reinforcement_million": f"Cost before reinforcement (million {money})",
@@ -61,7 +61,7 @@ def _cases(plan: PlanResult, cases: pd.DataFrame) -> Section:
     )
 
 
-def _curves(plan: PlanResult) -> Section:
+def _curves(plan: PlanFolder) -> Section:
     details = plan.details
     figure = charts.figure("Installed capacity (MW)", f"Cost (million {plan.summary['currency']} a year)", 400)
     curves = plan.table("curves")
@@ -89,7 +89,7 @@ def _supply(x: pd.Series, mw: pd.DataFrame, x_title: str, y_title: str) -> go.Fi
     return figure.update_layout(legend_traceorder="normal")
 
 
-def _hours(plan: PlanResult) -> Section:
+def _hours(plan: PlanFolder) -> Section:
     hours = plan.table("hours")
     daily = hours.drop(columns="time").groupby(hours["time"].str[:10]).mean()
     peak = (hours["unserved_mw"] if hours["unserved_mw"].max() > 0 else hours["demand_mw"]).idxmax()
@@ -116,7 +116,7 @@ def _hydrogen(cases: pd.DataFrame) -> Section:
     return Section("Surplus to hydrogen", [words, cases[list(headings)].round(3).rename(columns=headings)])
 
 
-def _village(plan: PlanResult) -> Section:
+def _village(plan: PlanFolder) -> Section:
     grid, details, money = plan.table("grid"), plan.details, plan.summary["currency"]
     cards = [
         Card("Mean price", number(grid["import_price"].mean()), f"{money}/kWh"),

@@ -8,7 +8,7 @@ from wattbazaar.results.metrics.groups import MEASURES, group_label
 from wattbazaar.results.report.page import Block, Note, Section, write_page
 from wattbazaar.results.report.sweeps import charts
 from wattbazaar.results.report.sweeps.summary import MOST_COLUMNS, Words, cell, with_margin
-from wattbazaar.results.storage.sweep_folder import SweepResult
+from wattbazaar.results.storage.sweep_folder import SweepFolder
 
 
 def opening(words: Words) -> Section:
@@ -117,13 +117,13 @@ def _method(words: Words) -> list[Section]:
     return [Section("What was run", [text, *table, *map(Note, list(doubts)[:10])])]
 
 
-def sweep_sections(sweep: SweepResult) -> list[Section]:
+def sweep_sections(sweep: SweepFolder) -> list[Section]:
     words = Words(sweep)
     parts = (_search, _charts, _people, _ranking, _failures, _method) if words.shown else (_failures, _method)
     return [opening(words), *(section for part in parts for section in part(words))]
 
 
-def write_sweep_report(sweep: SweepResult) -> Path:
+def write_sweep_report(sweep: SweepFolder) -> Path:
     path, summary = sweep.folder / "report.html", sweep.summary
     about = ". ".join(filter(None, [summary["description"].rstrip("."), Words(sweep).subtitle()]))
     write_page(path, f"{summary['name']}: a sweep", about + ".", sweep_sections(sweep))

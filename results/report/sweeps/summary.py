@@ -12,7 +12,7 @@ from wattbazaar.results.metrics.statistics import CHANCE, REST
 from wattbazaar.results.report.findings import counted, signed
 from wattbazaar.results.report.naming import LEADING, Name, name_of
 from wattbazaar.results.report.page import number
-from wattbazaar.results.storage.sweep_folder import SweepResult
+from wattbazaar.results.storage.sweep_folder import SweepFolder
 
 MOST_COLUMNS = 5
 """With more cases than this, tables have a row for each case rather than a column."""
@@ -58,7 +58,7 @@ def _interval(low: float | None, high: float | None) -> str:
 
 
 class Words:
-    def __init__(self, sweep: SweepResult) -> None:
+    def __init__(self, sweep: SweepFolder) -> None:
         self.sweep, self.summary = sweep, sweep.summary
         self.keys: list[str] = self.summary["keys"]
         self.settings: list[dict[str, Any]] = [case["values"] for case in sweep._cases]
@@ -148,7 +148,7 @@ class Words:
         if len(self.cases) <= MOST_COLUMNS:
             paragraphs = [self.against(case, self.headlines) for case in self.others]
             if self.keys == ["variant"] and len(self.others) == 2:
-                rivals = Words(SweepResult(self.sweep.folder, reference=self.others[0]))
+                rivals = Words(SweepFolder(self.sweep.folder, reference=self.others[0]))
                 paragraphs.append(rivals.against(self.others[1], self.headlines))
             return paragraphs + self.what_matters()
         means = self.rows(self.lead)["mean"]

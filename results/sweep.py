@@ -1,0 +1,34 @@
+"""A sweep as a user holds it: its tables, and its display in a notebook."""
+
+from typing import TYPE_CHECKING
+
+from wattbazaar.results.storage.sweep_folder import SweepFolder
+
+if TYPE_CHECKING:
+    from wattbazaar.results.report.page import Section
+
+
+class SweepResult(SweepFolder):
+    """What `wattbazaar.sweep` returns; `SweepResult(folder)` opens an earlier sweep, even an unfinished one.
+
+    Its tables are `results`, `failures`, `differences`, `groups` and `ranking`, and a search also has a `target`.
+    `reference` is the number of the case that the others are set against; by default the first that has a result.
+    """
+
+    def sections(self) -> "list[Section]":
+        """The parts of the report, for another page to show."""
+        from wattbazaar.results.report.sweeps.report import sweep_sections
+
+        return sweep_sections(self)
+
+    def __repr__(self) -> str:
+        from wattbazaar.results.report.sweeps.summary import Words
+
+        return f"<SweepResult {self.summary['name']}: {Words(self).subtitle()}>"
+
+    def _repr_html_(self) -> str:
+        from wattbazaar.results.report.page import fragment
+        from wattbazaar.results.report.sweeps.report import opening
+        from wattbazaar.results.report.sweeps.summary import Words
+
+        return fragment(opening(Words(self)))
