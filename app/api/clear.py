@@ -3,6 +3,7 @@
 import os
 import tempfile
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.book import GRID, PEER, Book, Clearing, MarketError
 from wattbazaar.readers import Table, read_table
-from wattbazaar.scenarios.building.networks import find_mechanism, market_options
+from wattbazaar.scenarios.building.networks import make_mechanism, market_options
 from wattbazaar.scenarios.loading.documents import Document
 from wattbazaar.scenarios.schema.market import Market
 from wattbazaar.scenarios.schema.plugins import blaming_user_code
@@ -120,30 +121,31 @@ def _result(ids: list[str], book: Book, clearing: Clearing, mechanism: str) -> C
 
 def clear(
     orders: str | os.PathLike[str] | pd.DataFrame,
-    mechanism: str = "uniform",
+    mechanism: str | type = "uniform",
     solver: str = "auto",
     *,
     k: float = 0.5,
     import_price: float | None = None,
     export_price: float | None = None,
     seed: int | None = None,
+    parameters: Mapping[str, bool | int | float | str] | None = None,
 ) -> ClearResult:
     """Clear a table of `id`, `side` ("buy" or "sell"), `kwh` and `price`, from a file or a DataFrame.
 
     With `import_price` or `export_price`, a grid sells or buys any amount at that price. `seed` sets the order of
     arrival in the continuous auction.
     """
-    rules = Document({"mechanism": mechanism, "solver": solver, "k": k}, "clear", Path.cwd()).validate(Market)
+    keys = {"mechanism": mechanism, "solver": solver, "k": k, "parameters": parameters or {}}
+    rules = Document(keys, "clear", Path.cwd()).validate(Market)
     if rules.mechanism == "bill_sharing" and import_price is None:
         raise InputError("clear: bill_sharing shares the grid's bill; give its import price")
     if seed is not None and isinstance(rules.mechanism, str) and rules.mechanism != "continuous":
         raise InputError(f"clear: seed has no effect under the mechanism {rules.mechanism}; leave it out")
     table = _read(orders)
     ids, book = _book(table, _tariffs(import_price, export_price))
-    rule = find_mechanism(rules.mechanism, "clear: mechanism")
     try:
         with blaming_user_code():
-            market = rule(None, market_options(rules, seed or 0))
+            market = make_mechanism(rules.mechanism, None, market_options(rules, seed or 0), "clear: ")
             clearing, adjustment = market.clear(book), market.close_period()
     except MarketError as error:
         raise InputError(f"{table.label}: {error}") from None

@@ -17,12 +17,13 @@ def parallel_env(
     learners: Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     days: int | None = None,
+    agent_classes: Mapping[str, type] | None = None,
 ) -> "MarketEnv":
     """A `ParallelEnv` in which the `learners`, participants or groups by name, choose their margins in each slot.
 
     By default everyone learns; the others keep their strategies. It needs the extra `rl`.
     """
-    spec = load_scenario(scenario_document(scenario, overrides, days, None))
+    spec = load_scenario(scenario_document(scenario, overrides, days, None, agent_classes))
     try:
         from wattbazaar.simulation.environment import MarketEnv
     except ModuleNotFoundError as error:

@@ -23,6 +23,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     days: int | None = None,
     seed: int | None = None,
+    agent_classes: Mapping[str, type] | None = None,
     baseline: bool = True,
     optimum: bool = False,
     report: bool = True,
@@ -36,7 +37,7 @@ def run(
     With `optimum`, the summary also has the market's efficiency against a central planner with perfect foresight.
     Raises `InputError` for bad input, and `CheckError` if settlement fails, in which case the results are kept.
     """
-    spec = sized_scenario(scenario_document(scenario, overrides, days, seed), progress)
+    spec = sized_scenario(scenario_document(scenario, overrides, days, seed, agent_classes), progress)
 
     def produce(folder: Path) -> "RunResult":
         with staged(folder, force) as stage:

@@ -45,6 +45,7 @@ def sweep(
     figures: Sequence[str] = (),
     overrides: Mapping[str, Any] | None = None,
     days: int | None = None,
+    agent_classes: Mapping[str, type] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     baseline: bool = False,
@@ -75,7 +76,7 @@ def sweep(
     if "study" in document.data and (days is not None or baseline or optimum or settle):
         raise InputError(f"{document.label}: is a study, so --days, --baseline, --optimum and --settle do not apply")
     fixed = dict(overrides or {}) | ({} if days is None else {"time.days": days})
-    space = Space(document, fixed, vary or {}, variants or {}, progress)
+    space = Space(document, fixed, vary or {}, variants or {}, progress, agent_classes)
     condition = None if target is None else Condition.parse(target)
     if condition:
         searching.check_space(space, samples)

@@ -25,12 +25,26 @@ def command(
     import_price: Annotated[float | None, typer.Option(metavar="PRICE", help="Add a grid that sells.")] = None,
     export_price: Annotated[float | None, typer.Option(metavar="PRICE", help="Add a grid that buys.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Order of arrival, for continuous.")] = None,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", metavar="NAME=VALUE", help="For a mechanism of your own; may be repeated."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Clear one book of orders."""
     from wattbazaar.api.clear import clear
+    from wattbazaar.scenarios.loading.overrides import parse_settings
 
-    result = clear(orders, mechanism, solver, k=k, import_price=import_price, export_price=export_price, seed=seed)
+    result = clear(
+        orders,
+        mechanism,
+        solver,
+        k=k,
+        import_price=import_price,
+        export_price=export_price,
+        seed=seed,
+        parameters=parse_settings(parameters, "--parameter", "share=0.4"),
+    )
     if as_json:
         print(json.dumps(result.as_dict(), indent=2))
         return

@@ -1,6 +1,5 @@
 """Jobs on a Dask cluster, whose workers need share no disk with the caller."""
 
-import io
 import pickle
 import shutil
 import uuid
@@ -15,6 +14,7 @@ from typing import Any, ParamSpec, TypeVar
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from wattbazaar.core.errors import CheckError, InputError, InputWarning
+from wattbazaar.experiments.executors.packing import pack
 from wattbazaar.experiments.executors.processes import WorkerDiedError
 
 P = ParamSpec("P")
@@ -45,16 +45,6 @@ class _Files(WorkerPlugin):  # type: ignore[misc]
 
 def _own_copy(folder: str, place: str) -> Path:
     return Path(get_worker().local_directory, folder, place).resolve()
-
-
-class _Packer(pickle.Pickler):
-    def __init__(self, stream: io.BytesIO, folder: str, places: dict[Path, str]) -> None:
-        super().__init__(stream)
-        self._folder, self._places = folder, places
-
-    def reducer_override(self, obj: Any) -> Any:
-        sent = isinstance(obj, Path) and obj in self._places
-        return (_own_copy, (self._folder, self._places[obj])) if sent else NotImplemented
 
 
 def _call(release: str, job: bytes) -> Any:
@@ -90,13 +80,13 @@ class Cluster(Executor):
             raise InputError(f"{self._label}: the workers could not be prepared ({error}); {cure}") from None
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        stream = io.BytesIO()
-        _Packer(stream, self._name, self._places).dump((fn, args, kwargs))
+        own_copies = {file: (_own_copy, (self._name, place)) for file, place in self._places.items()}
+        job = pack((fn, args, kwargs), own_copies)
         future: Future[T] = Future()
         future.set_running_or_notify_cancel()
         if self._client.status != "running":
             raise self._lost()
-        remote = self._running[future] = self._client.submit(_call, self._release, stream.getvalue(), pure=False)
+        remote = self._running[future] = self._client.submit(_call, self._release, job, pure=False)
         # Waiting on the client's own loop fetches each result at once, and gets it again if its worker dies first.
         self._client.loop.add_callback(self._relay, remote, future)
         return future

@@ -20,6 +20,7 @@ from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 from wattbazaar.core.errors import CheckError
+from wattbazaar.experiments.executors.packing import pack
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -79,7 +80,7 @@ class Processes(ThreadPoolExecutor):
         self._lock, self._closing = threading.Lock(), False
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        return super().submit(self._call, pickle.dumps((fn, args, kwargs)))
+        return super().submit(self._call, pack((fn, args, kwargs)))
 
     def _call(self, job: bytes) -> Any:
         thread = threading.get_ident()

@@ -15,6 +15,7 @@ from wattbazaar.experiments.sweeps.syntax import Span, plain, values_of
 from wattbazaar.scenarios.loading.documents import Document
 from wattbazaar.scenarios.loading.identity import digest
 from wattbazaar.scenarios.loading.overrides import value_text
+from wattbazaar.scenarios.loading.scenario import NOT_BY_GROUP, check_group_names, group_names, with_agent_classes
 from wattbazaar.scenarios.schema.studies import validate_study
 
 VARIANT, BASE = "variant", "base"
@@ -26,17 +27,15 @@ class Case:
     """One setting of all the varied keys. It is run once for each seed."""
 
     values: dict[str, Any]
+    labels: dict[str, Any]
+    """The values as tables and reports show them: a number, text or None."""
     spec: Heading | None
     digest: str | None
     error: Exception | None = None
     """Why it cannot be run."""
 
     def stored(self) -> dict[str, Any]:
-        cells = {
-            key: value if value is None or isinstance(value, str | int | float) else value_text(value)
-            for key, value in self.values.items()
-        }
-        return {"values": cells, "digest": self.digest, "error": self.error and str(self.error)}
+        return {"values": self.labels, "digest": self.digest, "error": self.error and str(self.error)}
 
 
 def _under(key: str, parent: str) -> bool:
@@ -53,12 +52,19 @@ class Space:
         vary: Mapping[str, Any],
         variants: Mapping[str, Mapping[str, Any]],
         progress: Progress,
+        agent_classes: Mapping[str, type] | None = None,
     ) -> None:
-        self.document, self._overrides, self._progress = document, overrides, progress
+        self.document = document
         self.is_study = "study" in document.data
-        self._variants: dict[str, Any] = {BASE: {}} | {str(name): plain(sets) for name, sets in variants.items()}
         self.keys = {key: values_of(key, given) for key, given in vary.items()}
         self.changed_keys = [*vary, *(key for settings in variants.values() for key in settings)]
+        self._overrides = overrides
+        self._progress = progress
+        self._variants: dict[str, Any] = {BASE: {}} | {str(name): plain(sets) for name, sets in variants.items()}
+        self._agent_classes = agent_classes or {}
+        self._groups_seen: dict[str, None] = {}
+        self._classes_seen: list[type] = []
+        self._check_agent_classes()
         self._check_keys(variants)
         if variants:
             self.keys = {VARIANT: list(self._variants)} | self.keys
@@ -71,12 +77,39 @@ class Space:
 
     def changes(self) -> dict[str, dict[str, str]]:
         """What is fixed in every case, under the name of the base, and what each variant sets."""
-        sets = self._variants | {BASE: plain(self._overrides)}
+        agents = {f"agent_classes.{group}": cls for group, cls in self._agent_classes.items()}
+        sets = self._variants | {BASE: plain(self._overrides) | agents}
         # A node's URL may hold a secret.
         return {
-            name: {key: value_text(value) for key, value in settings.items() if "://" not in str(value)}
+            name: {key: self._text(value) for key, value in settings.items() if "://" not in str(value)}
             for name, settings in sets.items()
         }
+
+    def _class_name(self, cls: type) -> str:
+        """Classes that one function made share a name, so all but the first are numbered."""
+        if cls not in self._classes_seen:
+            self._classes_seen.append(cls)
+        namesakes = [other for other in self._classes_seen if other.__name__ == cls.__name__]
+        number = namesakes.index(cls) + 1
+        return cls.__name__ if number == 1 else f"{cls.__name__} ({number})"
+
+    def _text(self, value: Any) -> str:
+        return value_text(value, self._class_name)
+
+    def _label(self, value: Any) -> Any:
+        return value if value is None or isinstance(value, str | int | float) else self._text(value)
+
+    def _check_agent_classes(self) -> None:
+        if not self._agent_classes:
+            return
+        if self.is_study:
+            raise InputError(f"{self.document.label}: is a study, which has no agents; leave agent_classes out")
+        if not isinstance(self._agent_classes, Mapping):
+            raise InputError(NOT_BY_GROUP)
+        for key in self.changed_keys:
+            group, _, last = key.partition(".")[2].rpartition(".")
+            if last == "agent" and (group == "*" or group in self._agent_classes):
+                raise InputError(f"{key}: is also fixed by agent_classes; keep one of them")
 
     def _check_keys(self, variants: Mapping[str, Mapping[str, Any]]) -> None:
         if BASE in variants:
@@ -113,15 +146,19 @@ class Space:
                     document = document.changed({key: None})
             elif not any(_under(key, parent) for parent in gone):
                 document = document.changed({key: plain(value)})
+        if self._agent_classes:
+            self._groups_seen |= dict.fromkeys(group_names(document))
+            document = with_agent_classes(document, self._agent_classes)
         return document
 
     def case(self, values: Mapping[str, Any]) -> Case:
+        labels = {key: self._label(value) for key, value in values.items()}
         try:
             document = self._document(values)
             spec = validate_study(document) if self.is_study else sized_scenario(document, self._progress)
         except (InputError, CheckError) as error:
-            return Case(dict(values), None, None, error)
-        return Case(dict(values), spec, digest(spec))
+            return Case(dict(values), labels, None, None, error)
+        return Case(dict(values), labels, spec, digest(spec))
 
     def grid(self, seeds: int, steps: int | None = None) -> list[Case]:
         """Every combination. A range that gives no number of steps takes `steps`."""
@@ -165,6 +202,8 @@ class Space:
         for values in settings:
             self._progress("Checking the cases", len(cases), len(settings))
             cases.append(self.case(values))
+        if self._groups_seen:  # A variant may add or remove a group, so it need only be in one case.
+            check_group_names(self._agent_classes, self._groups_seen)
         if any(case.error for case in cases):
             groups = [[c for c in cases if c.values[key] == value] for key in levels for value in levels[key]]
             for group in (*groups, cases):

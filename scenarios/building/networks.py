@@ -1,20 +1,26 @@
 """A scenario's network and market."""
 
+import difflib
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wattbazaar.assets.feeder import per_unit
 from wattbazaar.core.arrays import Floats
+from wattbazaar.core.errors import InputError, InputWarning, suggestion
+from wattbazaar.core.introspection import Dependencies
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.mechanisms import mechanism_class
+from wattbazaar.market.mechanisms.matching import Matching
 from wattbazaar.market.mechanisms.mechanism import Mechanism, Options, Preference
 from wattbazaar.market.network.topology import UNLIMITED, Network
 from wattbazaar.scenarios.building.roads import straight_km
 from wattbazaar.scenarios.schema.market import Market
 from wattbazaar.scenarios.schema.market_checks import named_rows
-from wattbazaar.scenarios.schema.plugins import UserClass, blaming_user_code, load_plugin
+from wattbazaar.scenarios.schema.plugins import UserClass, blaming_user_code, load_plugin, settable_attributes
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -98,17 +104,38 @@ def _options(scenario: Scenario, network: Network) -> Options:
     return replace(options, preferences=tuple(preferences))
 
 
-def find_mechanism(choice: str | UserClass, place: str) -> type[Mechanism]:
-    """A built-in mechanism or a user's own. `place` is what messages call the key."""
-    return mechanism_class(choice) if isinstance(choice, str) else load_plugin(choice, Mechanism, place)
+def _attributes(rule: type[Mechanism], parameters: Mapping[str, Any], place: str) -> dict[str, Any]:
+    """The parameters that are class attributes of a user's mechanism. It may read the others from its options."""
+    known = settable_attributes(rule, Matching if issubclass(rule, Matching) else Mechanism)
+    others = [key for key in parameters if key not in known]
+    if others and not Dependencies(rule).mentions("parameters"):
+        for key in others:
+            cause = f"{place}parameters.{key} is no attribute of {rule.__name__}"
+            if difflib.get_close_matches(key, known):
+                raise InputError(f"{cause}; {suggestion(key, known)}")
+            # Not an error, since a sweep over several mechanisms gives them all the same parameters.
+            warnings.warn(f"{cause}, and has no effect", InputWarning, stacklevel=2)
+    return {key: value for key, value in parameters.items() if key in known}
+
+
+def make_mechanism(choice: str | UserClass, network: Network | None, options: Options, place: str) -> Mechanism:
+    """A built-in mechanism or a user's own. Messages put `place` before the keys `mechanism` and `parameters`."""
+    if isinstance(choice, str):
+        return mechanism_class(choice)(network, options)
+    rule = load_plugin(choice, Mechanism, f"{place}mechanism")
+    attributes = _attributes(rule, options.parameters, place)
+    with blaming_user_code():
+        # The attributes are set first, so that the class's own `__init__` already sees them.
+        mechanism = rule.__new__(rule)
+        vars(mechanism).update(attributes)
+        rule.__init__(mechanism, network, options)
+    return mechanism
 
 
 def build_market(scenario: Scenario, timeline: "Timeline", mechanism: str | None = None) -> Mechanism:
     """The scenario's mechanism, or another by name, on a network of its own and ready to clear."""
     network = build_network(scenario, timeline)
-    rule = find_mechanism(mechanism or scenario.market.mechanism, f"{scenario.label}: market.mechanism")
     options = _options(scenario, network) if mechanism is None else Options(seed=scenario.seed)
-    with blaming_user_code():
-        market = rule(network, options)
+    market = make_mechanism(mechanism or scenario.market.mechanism, network, options, f"{scenario.label}: market.")
     market.prepare()
     return market

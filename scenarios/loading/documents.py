@@ -47,12 +47,12 @@ class Document:
         for key, value in (overrides or {}).items():
             # A key may name a row of a spreadsheet, unless it is there to say how the spreadsheet is read.
             if not _is_table_key(data, key):
-                data = replace(self, data=data)._expanded()
+                data = replace(self, data=data).expanded()
             set_key(data, key, copy.deepcopy(value), self.label)
         return replace(self, data=data)
 
     def validate(self, schema: type[S]) -> S:
-        return self._validated(self._expanded(), schema)
+        return self._validated(self.expanded(), schema)
 
     def _validated(self, data: dict[str, Any], schema: type[S], place: str = "") -> S:
         try:
@@ -63,7 +63,7 @@ class Document:
         except ValidationError as error:
             raise InputError(f"{self.label}: {place}{_explain(error, data, schema)}{_row_of(error, data)}") from None
 
-    def _expanded(self) -> dict[str, Any]:
+    def expanded(self) -> dict[str, Any]:
         """The data with the rows of each spreadsheet that it names."""
         expander = Expander(self.label, lambda keys, place: self._validated(keys, TableFile, f"{place}."))
         data: dict[str, Any] = expander.expand(self.data)

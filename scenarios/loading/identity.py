@@ -5,8 +5,10 @@ import json
 from importlib.metadata import version
 from pathlib import Path
 
+from wattbazaar.core.introspection import Dependencies
 from wattbazaar.core.sections import Section
 from wattbazaar.scenarios.loading.writing import as_data
+from wattbazaar.scenarios.schema.plugins import UserClass
 
 
 def _content(file: Path) -> str:
@@ -14,7 +16,13 @@ def _content(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _fingerprint(choice: UserClass) -> str:
+    assert choice.live is not None
+    return Dependencies(choice.live).fingerprint
+
+
 def digest(section: Section) -> str:
-    """A hash of every value, of the content of every file named, and of the release."""
-    whole = json.dumps([version("wattbazaar"), as_data(section, _content)], sort_keys=True, default=str)
+    """A hash of every value, of the content of every file and class named, and of the release."""
+    data = as_data(section, _content, place_class=_fingerprint)
+    whole = json.dumps([version("wattbazaar"), data], sort_keys=True, default=str)
     return hashlib.sha256(whole.encode()).hexdigest()[:32]

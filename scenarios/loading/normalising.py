@@ -66,13 +66,13 @@ class Shape:
 
 
 @cache
-def _shape_of(schema: type[BaseModel]) -> Shape:
+def shape_of(schema: type[BaseModel]) -> Shape:
     return Shape().add(schema)
 
 
 def headings_with(key: str, schema: type[BaseModel]) -> list[str]:
     """Where a key may stand: under which top-level headings, as they are written, or above them all."""
-    shape, found = _shape_of(schema), []
+    shape, found = shape_of(schema), []
     for name in shape.keys:
         if key in shape.inner(name).keys:
             found.append(f"under [{name}]")
@@ -83,7 +83,7 @@ def headings_with(key: str, schema: type[BaseModel]) -> list[str]:
 
 def conform(data: dict[str, Any], schema: type[BaseModel]) -> dict[str, Any]:
     """A copy of `data` for the schema to validate. What cannot be brought into form is left for it to refuse."""
-    conformed: dict[str, Any] = _conform(data, _shape_of(schema), "", "")
+    conformed: dict[str, Any] = _conform(data, shape_of(schema), "", "")
     return conformed
 
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from wattbazaar.core.errors import suggestion
 from wattbazaar.core.sections import KeyedError, Name, OneOrMany, Section, Share
 from wattbazaar.market.mechanisms import MECHANISMS
-from wattbazaar.scenarios.schema.plugins import Plugin
+from wattbazaar.scenarios.schema.plugins import Parameters, Plugin
 from wattbazaar.scenarios.schema.strategy import Chosen, StrategyChoice
 
 Fee = Annotated[float, Field(ge=0, le=1e6)]
@@ -47,8 +47,8 @@ class Market(Section):
     """The same, for each km between the partners: along the lines if all give `km`, or else in a straight line."""
     preferences: list[Preference] = []
     """Whom buyers would rather buy from, in bilateral trades."""
-    parameters: dict[str, bool | float | str] = {}
-    """Settings for a mechanism of your own, which finds them in `self.options.parameters`."""
+    parameters: Parameters = {}
+    """For a mechanism of your own: values for its class's attributes, which are also in `self.options.parameters`."""
     strategy: Chosen = Field(default_factory=StrategyChoice)
     """How everyone bids who has no `strategy` of their own: a name, or a table with `name` and settings."""
     timing: Literal["slot", "day_ahead"] = "slot"

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from wattbazaar.core.errors import suggestion
 from wattbazaar.core.sections import KeyedError, Section, Share
-from wattbazaar.scenarios.schema.plugins import Plugin
+from wattbazaar.scenarios.schema.plugins import Parameters, Plugin
 
 
 class Entry(NamedTuple):
@@ -47,7 +47,7 @@ class StrategyChoice(Section):
     """For roth_erev: the weight of the margins that it did not choose; by default 0.2."""
     actions: Annotated[int, Field(ge=2, le=100)] | None = None
     """For roth_erev: how many margins it chooses among; by default 10."""
-    parameters: dict[str, bool | int | float | str] = {}
+    parameters: Parameters = {}
     """For a strategy of your own: values for its class's attributes."""
 
     @property
@@ -73,7 +73,7 @@ class StrategyChoice(Section):
 
 
 def _as_table(value: Any) -> Any:
-    return {"name": value} if isinstance(value, str) else value
+    return {"name": value} if isinstance(value, str | type) else value
 
 
 Chosen = Annotated[StrategyChoice, BeforeValidator(_as_table, json_schema_input_type=str | StrategyChoice)]
