@@ -4,16 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
-import highspy
 import numpy as np
 from scipy import sparse
 
 from wattbazaar.assets.feeder import squared_drop
 from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.core.highs import Basis, MatrixForm, Solver, basis_of
 from wattbazaar.market.book import MarketError
 from wattbazaar.market.network.topology import UNLIMITED, Network
-
-_HIGHS_OPTIONS = {"output_flag": False, "presolve": "off", "simplex_scale_strategy": 0}
 
 
 @dataclass(frozen=True)
@@ -29,15 +27,21 @@ class NetworkModel:
 
 def incidence(network: Network) -> Any:
     """Lines by nodes: -1 where a line starts and 1 where it ends."""
-    lines = np.arange(len(network.lines))
-    entries = (np.repeat([-1.0, 1.0], len(lines)), (np.tile(lines, 2), np.concatenate([network.start, network.end])))
-    return sparse.csr_array(entries, shape=(len(lines), len(network.nodes)))
+    lines = len(network.lines)
+    signs = np.repeat([-1.0, 1.0], lines)
+    rows = np.tile(np.arange(lines), 2)
+    columns = np.concatenate([network.start, network.end])
+    return sparse.csr_array((signs, (rows, columns)), shape=(lines, len(network.nodes)))
 
 
 def flow_bounds(network: Network) -> tuple[Floats, Floats]:
     """The least and the most Wh that each line carries in a slot."""
-    backward, forward = network.wiring.backward_wh, network.wiring.forward_wh
-    return np.where(backward > UNLIMITED // 2, -np.inf, -backward), np.where(forward > UNLIMITED // 2, np.inf, forward)
+    backward = network.wiring.backward_wh
+    forward = network.wiring.forward_wh
+    # An unlimited line's room is UNLIMITED less the flow that it already carries.
+    least = np.where(backward > UNLIMITED // 2, -np.inf, -backward)
+    most = np.where(forward > UNLIMITED // 2, np.inf, forward)
+    return least, most
 
 
 def network_model(
@@ -59,18 +63,29 @@ def network_model(
 
 def _voltage_limits(network: Network, flow: cp.Variable, unit_wh: float) -> list[Any]:
     """LinDistFlow (Baran and Wu 1989). Each node draws reactive power in step with the energy that reaches it."""
-    feeder, ends = network.feeder, incidence(network)
+    feeder = network.feeder
     assert feeder is not None
-    slots, fed = flow.shape[0], np.flatnonzero(feeder.fed)
+    ends = incidence(network)
+    slots = flow.shape[0]
+    fed = np.flatnonzero(feeder.fed)
+
     # Voltages are scaled so that the solver meets coefficients near 1.
-    scale = 1 / max(float(np.max(feeder.r_pu + feeder.x_pu)) * feeder.kw_per_wh * unit_wh, 1e-12)
-    r, x = (sparse.diags_array(pu * feeder.kw_per_wh * unit_wh * scale) for pu in (feeder.r_pu, feeder.x_pu))
-    rooms = (np.tile(feeder.fed * (feeder.source_pu**2 - pu**2) * scale, (slots, 1)) for pu in feeder.limits_pu[::-1])
-    fall = cp.Variable((slots, len(network.nodes)), bounds=list(rooms))
+    largest_coefficient = float(np.max(feeder.r_pu + feeder.x_pu)) * feeder.kw_per_wh * unit_wh
+    scale = 1 / max(largest_coefficient, 1e-12)
+    r = sparse.diags_array(feeder.r_pu * feeder.kw_per_wh * unit_wh * scale)
+    x = sparse.diags_array(feeder.x_pu * feeder.kw_per_wh * unit_wh * scale)
+
+    def drop_to(voltage_pu: float) -> Floats:
+        return np.tile(feeder.fed * (feeder.source_pu**2 - voltage_pu**2) * scale, (slots, 1))
+
+    lowest_pu, highest_pu = feeder.limits_pu
+    # How far each node's squared voltage lies below the source's.
+    drop = cp.Variable((slots, len(network.nodes)), bounds=[drop_to(highest_pu), drop_to(lowest_pu)])
     reactive = cp.Variable(flow.shape)
+    reactive_per_flow = ends @ sparse.diags_array(feeder.kvar_per_kw)
     return [
-        reactive @ ends[:, fed] == flow @ (ends @ sparse.diags_array(feeder.kvar_per_kw))[:, fed],
-        ends @ fall.T == squared_drop(r, x, flow.T, reactive.T),
+        reactive @ ends[:, fed] == flow @ reactive_per_flow[:, fed],
+        ends @ drop.T == squared_drop(r, x, flow.T, reactive.T),
     ]
 
 
@@ -88,7 +103,8 @@ def merge(node: Ints, key: Ints, signed_wh: Ints, value: Floats | Ints) -> Level
     """Merge orders of equal node and key, in an order that does not depend on the book's."""
     order = np.lexsort((key, node))
     node, key = node[order], key[order]
-    first = np.flatnonzero(np.concatenate([[True], (node[1:] != node[:-1]) | (key[1:] != key[:-1])]))
+    differs_from_last = (node[1:] != node[:-1]) | (key[1:] != key[:-1])
+    first = np.flatnonzero(np.concatenate([[True], differs_from_last]))
     wh = np.add.reduceat(signed_wh[order], first).astype(float)
     return Levels(node[first], value[order[first]].astype(float), np.minimum(wh, 0), np.maximum(wh, 0))
 
@@ -120,7 +136,8 @@ def welfare_problem(
     """Maximise what buyers bid less what sellers ask, subject to the network."""
     count, nodes = len(levels.node), len(network.nodes)
     bought = cp.Variable(count, bounds=[levels.least_wh, levels.most_wh])
-    withdrawal = sparse.csr_array((np.ones(count), (levels.node, np.arange(count))), shape=(nodes, count)) @ bought
+    at_node = sparse.csr_array((np.ones(count), (levels.node, np.arange(count))), shape=(nodes, count))
+    withdrawal = at_node @ bought
     if losses is not None:
         marginal = sparse.csr_array((losses.factor, (losses.source, np.arange(nodes))), shape=(nodes, nodes))
         withdrawal = withdrawal + marginal @ withdrawal + losses.fixed_wh
@@ -140,80 +157,106 @@ class NoOptimumError(MarketError):
     """The solver found no optimum."""
 
 
+def _new_solver() -> Solver:
+    # Presolve costs far more than it saves on a program that is mostly bounds.
+    return Solver(presolve="off", simplex_scale_strategy=0)
+
+
 class Program:
-    """`welfare_problem`, compiled by cvxpy with one level a node. A book's levels are copies of those columns."""
+    """`welfare_problem`, compiled by cvxpy with one level a node. A book's levels are copies of those columns.
+
+    No result depends on which books came before, so a copy or a pickle leaves the solver out and makes a new one.
+    """
 
     def __init__(self, network: Network) -> None:
-        nodes, lines = len(network.nodes), len(network.lines)
+        nodes = len(network.nodes)
         one_each = Levels(np.arange(nodes), np.ones(nodes), -np.ones(nodes), np.ones(nodes))
         problem, bought, model = welfare_problem(network, one_each)
-        data = problem.get_problem_data(cp.HIGHS)[0]
-        first = data[cp.settings.PARAM_PROB].var_id_to_col
-        matrix = sparse.csc_array(data["A"])
-        matrix.eliminate_zeros()
-        level_columns = first[bought.id] + np.arange(nodes)
-        others = np.setdiff1d(np.arange(matrix.shape[1]), level_columns)
-        self._balance_rows = matrix[:, level_columns].indices.astype(np.int32)
-        self._flows = np.searchsorted(others, first[model.flow.id] + np.arange(lines)) if lines else np.arange(0)
-        self._matrix = matrix[:, others]
-        self._lower, self._upper = data["lower_bounds"][others], data["upper_bounds"][others]
-        self._highs = highspy.Highs()
-        for option, value in _HIGHS_OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        self._loaded: tuple[Levels, Floats | None] | None = None
+        form = MatrixForm(problem)
+        level_columns = form.columns(bought)
+        # A level's only entry is in its node's balance.
+        self._balance_rows: Ints = form.matrix[:, level_columns].indices
+
+        # The columns that every book shares: flows and, on a feeder, voltages and reactive flows.
+        shared = np.setdiff1d(np.arange(form.matrix.shape[1]), level_columns)
+        self._matrix = form.matrix[:, shared]
+        self._lower = form.column_lower[shared]
+        self._upper = form.column_upper[shared]
+        self._flows = np.searchsorted(shared, form.columns(model.flow)[0]) if network.lines else np.arange(0)
+
+        self._solver = _new_solver()
+        self._loaded_levels: Levels | None = None
+        self._loaded_factor: Floats | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solver": None, "_loaded_levels": None, "_loaded_factor": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._solver = _new_solver()
 
     def solve(self, network: Network, levels: Levels, losses: Losses | None = None) -> Optimum:
-        """Solve for a book. Nothing is kept from earlier books, so no result depends on which came before."""
-        factor = None if losses is None else losses.factor
-        if losses is None or self._loaded is None or self._loaded[0] is not levels or self._loaded[1] is not factor:
-            again = losses is not None and self._loaded is not None and self._loaded[0].node is levels.node
-            basis = self._highs.getBasis() if again else self._first_basis(network, len(levels.node))
-            self._load(network, levels, losses)
-            if basis is not None:
-                self._highs.setBasis(basis)
-            self._loaded = levels, factor
-        if losses is not None:
-            self._highs.changeRowsBounds(len(self._balance_rows), self._balance_rows, *[-losses.fixed_wh] * 2)
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise NoOptimumError(f"the welfare program was not solved ({self._highs.getModelStatus().name})")
-        solution = self._highs.getSolution()
-        values = np.array(solution.col_value)
-        return Optimum(values[len(self._lower) :], values[self._flows], np.array(solution.row_dual)[self._balance_rows])
-
-    def _first_basis(self, network: Network, count: int) -> Any:
-        """On a feeder, start with every flow and voltage free, which saves a pivot for each."""
-        if network.feeder is None:
-            return None
-        basis, status = (
-            highspy.HighsBasis(),
-            np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object),
+        """Solve for a book. Only the passes that refine one book's losses start from an earlier solution."""
+        only_fixed_losses_changed = (
+            losses is not None and levels is self._loaded_levels and losses.factor is self._loaded_factor
         )
-        free_rows = np.zeros(self._matrix.shape[0], dtype=np.int64)
-        free_rows[self._balance_rows[~network.feeder.fed]] = 1
-        free_columns = (self._lower < self._upper).astype(np.int64)
-        free_columns[self._flows] = 1
-        basis.col_status, basis.row_status = [*status[free_columns], *[status[0]] * count], list(status[free_rows])
-        basis.valid, basis.alien = True, False
-        return basis
+        if not only_fixed_losses_changed:
+            self._load(network, levels, losses)
+        if losses is not None:
+            self._solver.set_row_bounds(self._balance_rows, -losses.fixed_wh, -losses.fixed_wh)
+        if not self._solver.solve():
+            raise NoOptimumError(f"the welfare program was not solved ({self._solver.status})")
+        values = self._solver.values()
+        return Optimum(
+            level_wh=values[len(self._lower) :],
+            flow_wh=values[self._flows],
+            duals=self._solver.row_duals()[self._balance_rows],
+        )
 
     def _load(self, network: Network, levels: Levels, losses: Losses | None) -> None:
-        matrix, count, fixed = self._matrix, len(levels.node), len(self._lower)
+        """Pass the solver the shared columns, a column for each level, and the basis to start from."""
+        same_book = self._loaded_levels is not None and self._loaded_levels.node is levels.node
+        refines_losses = same_book and losses is not None
+        basis = self._solver.basis if refines_losses else self._first_basis(network, len(levels.node))
+
         self._lower[self._flows], self._upper[self._flows] = flow_bounds(network)
-        starts, rows, entries = np.arange(count), self._balance_rows[levels.node], np.ones(count)
-        if losses is not None:
-            factor = losses.factor[levels.node]
-            kept = np.column_stack([entries, np.abs(factor) > 1e-9]).ravel() > 0
-            rows = np.column_stack([rows, self._balance_rows[losses.source[levels.node]]]).ravel()[kept]
-            starts, entries = np.cumsum(kept)[::2] - 1, np.column_stack([entries, factor]).ravel()[kept]
-        self._highs.passModel(
-            *(fixed + count, matrix.shape[0], matrix.nnz + len(rows), 1, -1, 0.0),  # By columns; maximise.
-            np.concatenate([np.zeros(fixed), levels.value]),
-            np.concatenate([self._lower, levels.least_wh]),
-            np.concatenate([self._upper, levels.most_wh]),
-            *[np.zeros(matrix.shape[0])] * 2,  # Every row is an equation with nothing on its right.
-            np.concatenate([matrix.indptr[:-1], matrix.nnz + starts], dtype=np.int32),
-            np.concatenate([matrix.indices, rows], dtype=np.int32),
-            np.concatenate([matrix.data, entries]),
-            np.zeros(fixed + count, dtype=np.int32),
+        starts, rows, entries = self._level_columns(levels, losses)
+        shared = self._matrix
+        self._solver.load_maximisation(
+            value=np.concatenate([np.zeros(len(self._lower)), levels.value]),
+            lower=np.concatenate([self._lower, levels.least_wh]),
+            upper=np.concatenate([self._upper, levels.most_wh]),
+            equations=shared.shape[0],
+            starts=np.concatenate([shared.indptr[:-1], shared.nnz + starts]),
+            rows=np.concatenate([shared.indices, rows]),
+            entries=np.concatenate([shared.data, entries]),
         )
+        if basis is not None:
+            self._solver.start_from(basis)
+        self._loaded_levels = levels
+        self._loaded_factor = None if losses is None else losses.factor
+
+    def _level_columns(self, levels: Levels, losses: Losses | None) -> tuple[Ints, Ints, Floats]:
+        """Each level's column: 1 in its node's balance and, unless it is 0, its loss factor in the source's."""
+        count = len(levels.node)
+        own_rows = self._balance_rows[levels.node]
+        ones = np.ones(count)
+        if losses is None:
+            return np.arange(count), own_rows, ones
+        factor = losses.factor[levels.node]
+        source_rows = self._balance_rows[losses.source[levels.node]]
+        kept = np.column_stack([ones, np.abs(factor) > 1e-9]).ravel() > 0
+        starts = np.cumsum(kept)[::2] - 1
+        rows = np.column_stack([own_rows, source_rows]).ravel()[kept]
+        entries = np.column_stack([ones, factor]).ravel()[kept]
+        return starts, rows, entries
+
+    def _first_basis(self, network: Network, levels: int) -> Basis | None:
+        """On a feeder, start with every flow and voltage basic, which saves a pivot for each."""
+        if network.feeder is None:
+            return None
+        basic_rows = np.zeros(self._matrix.shape[0], dtype=bool)
+        basic_rows[self._balance_rows[~network.feeder.fed]] = True
+        basic_columns = self._lower < self._upper
+        basic_columns[self._flows] = True
+        return basis_of(np.concatenate([basic_columns, np.zeros(levels, dtype=bool)]), basic_rows)

@@ -11,8 +11,9 @@ import numpy as np
 
 from wattbazaar.assets import battery as storage
 from wattbazaar.core.arrays import Floats
+from wattbazaar.core.highs import MatrixForm
 from wattbazaar.planning.multiyear.accounts import BATTERY, CONVERTER, DIESEL, LAMPS, PV, WIND, Accounts
-from wattbazaar.planning.multiyear.simplex import Compiled, Simplex
+from wattbazaar.planning.multiyear.simplex import Simplex
 from wattbazaar.planning.multiyear.wear import Wear
 
 
@@ -100,13 +101,12 @@ class Operation:
         misses = Misses(*(cp.Variable(size) for size in (self.hours, self.hours, 1, 2, 2, 1)))
         vector = cp.Variable(len(Given._fields))
         given = Given(*vector)
-        self._compiled = compiled = Compiled(
-            [
-                *self._supply(hourly, given, misses),
-                *self._diesel(hourly, given, misses),
-                *self._battery(hourly, given, misses),
-            ]
-        )
+        constraints = [
+            *self._supply(hourly, given, misses),
+            *self._diesel(hourly, given, misses),
+            *self._battery(hourly, given, misses),
+        ]
+        self._compiled = compiled = MatrixForm(cp.Problem(cp.Minimize(0), constraints))
         self.hourly, self.misses = Hourly(*map(compiled.columns, hourly)), Misses(*map(compiled.columns, misses))
         self.given = compiled.columns(vector)
         self.flows = np.concatenate([self.hourly.charge_kw, self.hourly.discharge_kw])
@@ -115,7 +115,7 @@ class Operation:
     def program(self, cost: Floats) -> Simplex:
         """A fresh copy to solve. Columns beyond `width` are the caller's own."""
         program = Simplex(cost)
-        program.add_rows(self._compiled.matrix, self._compiled.lower, self._compiled.upper)
+        program.add_rows(self._compiled.matrix, self._compiled.row_lower, self._compiled.row_upper)
         return program
 
     def _supply(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:

@@ -5,6 +5,7 @@ from scipy.optimize import linprog
 from wattbazaar.market.book import GRID, PEER, UTILITY, Book
 from wattbazaar.market.mechanisms import mechanism_class
 from wattbazaar.market.mechanisms.mechanism import Options
+from wattbazaar.market.network.feeder import Feeder
 from wattbazaar.market.network.topology import UNLIMITED, Network
 
 
@@ -65,6 +66,23 @@ class Lab:
         for _ in range(count):
             network = cls.random_network(rng)
             yield network, cls.random_book(rng, len(network.nodes))
+
+    @classmethod
+    def random_feeders(cls, count, seed):
+        rng = np.random.default_rng(seed)
+        for _ in range(count):
+            nodes = int(rng.integers(2, 8))
+            start, end = np.array([rng.permutation([node, rng.integers(node)]) for node in range(1, nodes)]).T
+            limits = rng.choice([0, 1000, 2500, *[UNLIMITED] * 9], nodes - 1)
+            network = Network(list("abcdefg")[:nodes], list("hijklm")[: nodes - 1], start, end, limits)
+            r, x = rng.uniform(0, 8e-3, (2, nodes - 1))
+            options = {
+                "limits_pu": (0.96, 1.03),
+                "power_factor": rng.uniform(0.9, 1, nodes),
+                "losses": rng.random() < 0.85,
+            }
+            network.feeder = Feeder(network.wiring, r, x, **options)
+            yield network, cls.random_book(rng, nodes, most=24)
 
     @staticmethod
     def signed(book, clearing):

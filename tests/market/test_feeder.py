@@ -13,7 +13,7 @@ from wattbazaar.market.clearing.audit import audit
 from wattbazaar.market.clearing.program import network_model, solve_afresh
 from wattbazaar.market.mechanisms import MECHANISMS
 from wattbazaar.market.network.feeder import Feeder
-from wattbazaar.market.network.topology import UNLIMITED, Network
+from wattbazaar.market.network.topology import UNLIMITED
 from wattbazaar.scenarios.building.networks import build_market
 from wattbazaar.scenarios.building.power_flow import PowerFlowChecker, power_flow_checker
 from wattbazaar.scenarios.loading.documents import read_document
@@ -24,19 +24,6 @@ def one_line(lab, r_pu=1e-3, limit=UNLIMITED, **options):
     network = lab.line(limit)
     network.feeder = Feeder(network.wiring, [r_pu], [0.0], **options)
     return network
-
-
-def random_feeders(lab, count, seed):
-    rng = np.random.default_rng(seed)
-    for _ in range(count):
-        nodes = int(rng.integers(2, 8))
-        start, end = np.array([rng.permutation([node, rng.integers(node)]) for node in range(1, nodes)]).T
-        limits = rng.choice([0, 1000, 2500, *[UNLIMITED] * 9], nodes - 1)
-        network = Network(list("abcdefg")[:nodes], list("hijklm")[: nodes - 1], start, end, limits)
-        r, x = rng.uniform(0, 8e-3, (2, nodes - 1))
-        options = {"limits_pu": (0.96, 1.03), "power_factor": rng.uniform(0.9, 1, nodes), "losses": rng.random() < 0.85}
-        network.feeder = Feeder(network.wiring, r, x, **options)
-        yield network, lab.random_book(rng, nodes, most=24)
 
 
 def drawn(lab, network, book, clearing):
@@ -78,7 +65,7 @@ def test_a_voltage_limit_caps_the_flow_and_parts_the_prices(lab, wh, price, room
 
 @pytest.mark.parametrize("name", MECHANISMS)
 def test_every_mechanism_balances_and_keeps_the_limits_under_ac_power_flow(lab, name):
-    for network, book in random_feeders(lab, {"uniform": 80, "none": 40}.get(name, 8), seed=len(name)):
+    for network, book in lab.random_feeders({"uniform": 80, "none": 40}.get(name, 8), seed=len(name)):
         clearing = lab.market(name, network).clear(book)
         assert audit(book, clearing, network) is None
         assert (lab.gains(book, clearing) > -2000).all()
@@ -91,7 +78,7 @@ def test_every_mechanism_balances_and_keeps_the_limits_under_ac_power_flow(lab, 
 
 def test_sorting_and_cvxpy_agree_on_a_feeder_whatever_came_before(lab):
     solvers = set()
-    for network, book in random_feeders(lab, 50, seed=1):
+    for network, book in lab.random_feeders(50, seed=1):
         auto, solved = lab.market("uniform", network), lab.market("uniform", network, solver="cvxpy")
         solved.clear(replace(book, wh=book.wh[::-1].copy() % 5000))
         order = np.random.default_rng(0).permutation(len(book))
@@ -102,7 +89,7 @@ def test_sorting_and_cvxpy_agree_on_a_feeder_whatever_came_before(lab):
 
 def test_the_compiled_program_reaches_cvxpys_welfare(lab):
     solves = 0
-    for network, book in random_feeders(lab, 12, seed=2):
+    for network, book in lab.random_feeders(12, seed=2):
         market = lab.market("uniform", network, solver="cvxpy")
 
         def both(network, levels, losses=None, compiled=market.program.solve):
