@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Finish a run's settlement, paying no period twice, or record a correction."""
-    from wattbazaar.settlement.session import settle
+    from wattbazaar.api.settle import settle
 
     with progress_display() as progress:
         entry = settle(folder, chain=chain, top_up=top_up, adjust=adjust, progress=progress)
