@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from wattbazaar.market.clearing.merit import Orders, allocate, price_range, spre
 from wattbazaar.market.clearing.payments import pick_prices
 from wattbazaar.market.mechanisms.mechanism import Mechanism
 from wattbazaar.market.network.topology import Network
+
+if TYPE_CHECKING:
+    from wattbazaar.market.clearing.program import Program
 
 
 @dataclass(slots=True)
@@ -69,4 +73,15 @@ class WelfareAuction(Mechanism):
         if not len(orders.wh):
             return network.no_flow()
         levels = merge(orders.node, orders.key, orders.sign * orders.wh, orders.price)
-        return np.rint(self.program.solve(network, levels).flow_wh).astype(np.int64)
+        if network.feeder is None:
+            optimum = self.program.solve(network, levels)
+        else:  # Voltage limits are met afterwards, by redispatch.
+            optimum = self._ratings_program.solve(network.without_feeder(), levels)
+        return np.rint(optimum.flow_wh).astype(np.int64)
+
+    @cached_property
+    def _ratings_program(self) -> "Program":
+        """On a feeder, the welfare program within the line ratings alone."""
+        from wattbazaar.market.clearing.program import Program
+
+        return Program(self.network.without_feeder())

@@ -69,6 +69,12 @@ class Network:
         rest.wiring = wiring._replace(forward_wh=wiring.forward_wh - flow, backward_wh=wiring.backward_wh + flow)
         return rest
 
+    def without_feeder(self) -> "Network":
+        """The same lines with their ratings alone: no losses and no voltage limits."""
+        plain = copy.copy(self)
+        plain.feeder = None
+        return plain
+
     def net(self, node: Ints, wh: Ints) -> Ints:
         """The sum of `wh` at each node."""
         total = np.zeros(len(self.nodes), dtype=np.int64)

@@ -87,6 +87,16 @@ def test_sorting_and_cvxpy_agree_on_a_feeder_whatever_came_before(lab):
     assert solvers == {"sort", "cvxpy"}
 
 
+@pytest.mark.parametrize("name", ["pay_as_bid", "vcg", "mid_market", "supply_demand_ratio", "bill_sharing"])
+@pytest.mark.parametrize("solver", ["auto", "cvxpy"])
+def test_a_voltage_limit_that_binds_before_a_line_rating_is_left_to_redispatch(lab, name, solver):
+    """At 0.01 pu of resistance, 0.98 pu is reached at (1 - 0.98^2) / (2 * 0.01) = 1.98 kW, below the line's 3 kW."""
+    network = one_line(lab, r_pu=0.01, limit=3000, limits_pu=(0.98, 1.1), losses=False)
+    book = lab.book((5000, 0.4, 1), (-5000, 0.1, 0), grid=(0.3, 0.05))
+    clearing = lab.market(name, network, solver=solver).clear(book)
+    assert clearing.filled_wh[0] == 1980
+
+
 def test_the_compiled_program_reaches_cvxpys_welfare(lab):
     solves = 0
     for network, book in lab.random_feeders(12, seed=2):
