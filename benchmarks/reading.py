@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from benchmarks.rows import Row, require, under
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.readers.sources import Series
 
 _YEAR = Timeline(dt.date(2023, 1, 1), 365, 30)

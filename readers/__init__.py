@@ -1,7 +1,4 @@
-"""Users' files: meter exports, weather downloads and small tables, however they were saved."""
+"""Users' files: meter exports, weather downloads and small tables, however they were saved.
 
-from wattbazaar.readers.series import Readings, read_energy, read_values
-from wattbazaar.readers.tables import Table, read_table
-from wattbazaar.readers.weather import read_weather, warn_if_not_solar
-
-__all__ = ["Readings", "Table", "read_energy", "read_table", "read_values", "read_weather", "warn_if_not_solar"]
+Checking a scenario needs `sources`, `decoding` and `numbers`, and must not wait for pandas; so import nothing here.
+"""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from wattbazaar.contracts.calls import LINES_A_CALL
 from wattbazaar.core.errors import InputError, suggestion
-from wattbazaar.readers import read_table
+from wattbazaar.readers.tables import read_table
 from wattbazaar.results.storage.money import as_text, from_text
 from wattbazaar.settlement.statements import Heading
 

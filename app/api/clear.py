@@ -15,7 +15,7 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.book import GRID, PEER, Book, Clearing, MarketError
-from wattbazaar.readers import Table, read_table
+from wattbazaar.readers.tables import Table, read_table
 from wattbazaar.scenarios.building.networks import make_mechanism, market_options
 from wattbazaar.scenarios.loading.documents import Document
 from wattbazaar.scenarios.schema.market import Market

@@ -155,7 +155,7 @@ def _year_output_kw(study: FeederStudy, units: Renewable, timeline: Timeline, la
     if units.profile_kw is not None:
         return day_profile_wh(np.array(units.profile_kw), 60)[timeline.slot_of_day] / 1000
     if units.file is not None:
-        from wattbazaar.readers import read_energy
+        from wattbazaar.readers.series import read_energy
 
         place = f"{label}: {'pv' if isinstance(units, SolarUnits) else 'wind'}.{units.name}"
         return np.asarray(read_energy(units, timeline, place).values.sum(axis=1) / 1000)

@@ -11,7 +11,7 @@ from wattbazaar.core.errors import InputError
 from wattbazaar.core.streams import Streams, generator
 from wattbazaar.core.timeline import Timeline
 from wattbazaar.planning.hybrid.dispatch import Hours
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.readers.sources import Series
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import expected_wh

@@ -7,7 +7,7 @@ import numpy as np
 from wattbazaar.assets.loads import appliance_day_wh
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import InputError
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy, PVChoice, WindChoice

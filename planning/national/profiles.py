@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_energy, read_values
+from wattbazaar.readers.series import read_energy, read_values
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.schema.equipment import PVParameters, Turbine
 from wattbazaar.scenarios.schema.studies.national import Demand, Plant

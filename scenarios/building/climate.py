@@ -30,7 +30,7 @@ class Climate:
     def weather(self) -> Weather:
         """Weather that covers the timeline."""
         if self.site.weather is not None:
-            from wattbazaar.readers import read_weather
+            from wattbazaar.readers.weather import read_weather
 
             return read_weather(self.site.weather, self.site, self.timeline, f"{self.label}: site.weather")
         return self._synthetic()

@@ -37,7 +37,7 @@ def expected_wh(load: Load, timeline: Timeline, place: str) -> Floats:
     """Wh in each slot before random variation. `place` is what messages call the table."""
     if load.file is None:
         return typical_months_wh(load, timeline.step_minutes)[timeline.month - 1, timeline.slot_of_day]
-    from wattbazaar.readers import read_energy
+    from wattbazaar.readers.series import read_energy
 
     metered: Floats = read_energy(load, timeline, place).values.sum(axis=1)
     return metered * month_scales(load)[timeline.month - 1]

@@ -11,7 +11,7 @@ from wattbazaar.core.errors import InputError
 from wattbazaar.core.streams import Streams
 from wattbazaar.core.timeline import Timeline
 from wattbazaar.core.units import MICRO
-from wattbazaar.readers import read_values
+from wattbazaar.readers.series import read_values
 from wattbazaar.readers.sources import Series
 from wattbazaar.scenarios.schema.grid import Grid, Outage, Rate, Tariff
 

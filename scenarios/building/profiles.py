@@ -9,8 +9,9 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.streams import Streams
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_energy, warn_if_not_solar
+from wattbazaar.readers.series import read_energy
 from wattbazaar.readers.sources import FileKeys
+from wattbazaar.readers.weather import warn_if_not_solar
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import month_scales, typical_months_wh
 from wattbazaar.scenarios.building.roster import Group, Roster

@@ -7,7 +7,7 @@ import numpy as np
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.scenarios.schema.participants import Household, Participant
 from wattbazaar.scenarios.schema.scenario import Scenario
 

@@ -9,7 +9,7 @@ from wattbazaar.core.limits import MAX_TABLE_ROWS
 from wattbazaar.readers.sources import TableFile
 
 if TYPE_CHECKING:
-    from wattbazaar.readers import Table
+    from wattbazaar.readers.tables import Table
 
 _REMARKS = ("note", "notes", "comment", "comments", "remarks")
 _DEEPEST = 3
@@ -68,7 +68,7 @@ class Expander:
         return value
 
     def _read(self, reference: dict[str, Any], place: str, depth: int) -> list[Any]:
-        from wattbazaar.readers import read_table
+        from wattbazaar.readers.tables import read_table
 
         if depth >= _DEEPEST:
             raise InputError(f"{self._label}: {place}: tables name other tables more than {_DEEPEST} deep")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.readers.sources import Series
 
 

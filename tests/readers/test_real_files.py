@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from wattbazaar import inspect
-from wattbazaar.readers import read_energy
+from wattbazaar.readers.series import read_energy
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario

@@ -6,7 +6,8 @@ import pytest
 
 from wattbazaar import InputError, InputWarning, inspect
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_values, records, sheets
+from wattbazaar.readers import records, sheets
+from wattbazaar.readers.series import read_values
 from wattbazaar.readers.sources import Series
 from wattbazaar.readers.units import unit_in
 

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from wattbazaar import InputError, InputWarning
-from wattbazaar.readers import read_table
+from wattbazaar.readers.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::wattbazaar.InputWarning")
 

@@ -8,7 +8,7 @@ import pytest
 
 from wattbazaar import InputError, InputWarning
 from wattbazaar.core.timeline import Timeline
-from wattbazaar.readers import read_weather, warn_if_not_solar
+from wattbazaar.readers.weather import read_weather, warn_if_not_solar
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.schema.equipment import PVParameters, Site
 
