@@ -1,6 +1,6 @@
 """A mechanism of your own: each pair trades at the midpoint of its two prices.
 
-wattbazaar clear orders.csv --mechanism pair_midpoint.py:PairMidpoint
+wattbazaar clear orders.csv --mechanism pair_midpoint.py:PairMidpoint --parameter seller_share=0.8
 wattbazaar run two-houses --set market.mechanism=pair_midpoint.py:PairMidpoint
 """
 
@@ -11,10 +11,11 @@ class PairMidpoint(Matching):
     """The highest bid meets the lowest offer, and so on, for as long as both gain."""
 
     promises = Promises(budget_balanced=True, individually_rational=True)
+    seller_share = 0.5  # Of each pair's gain. `market.parameters.seller_share` sets it.
 
     def match(self, bids, offers, session):
-        buyers = [(bid, bid.wh) for bid in bids]
-        sellers = [(offer, offer.wh) for offer in offers]
-        for bid, offer, wh, *_ in pair_off(buyers, sellers):
-            if bid.price >= offer.price:
-                yield Trade(bid, offer, wh, price=(bid.price + offer.price) / 2)
+        for pair in pair_off(bids, offers):
+            gain = pair.bid.price_per_kwh - pair.offer.price_per_kwh
+            if gain >= 0:
+                price = pair.offer.price_per_kwh + self.seller_share * gain
+                yield Trade.between(pair.bid, pair.offer, pair.kwh, price)

@@ -14,8 +14,9 @@ from wattbazaar.core.arrays import Ints
 from wattbazaar.market.book import NETWORK_FEES, MarketError
 from wattbazaar.market.clearing.program import network_model
 from wattbazaar.market.clearing.rounding import apportion
-from wattbazaar.market.mechanisms.matching import Matching, Order, Session, Trade, pair_off
+from wattbazaar.market.mechanisms.matching import Matching
 from wattbazaar.market.mechanisms.mechanism import Promises
+from wattbazaar.market.mechanisms.trades import Order, Session, Trade, pair_off
 from wattbazaar.market.network.topology import Network
 
 _Kind = tuple[int, frozenset[int]]
@@ -47,7 +48,7 @@ class _Side:
         return np.array([node for node, _ in self.kinds])
 
     def variables(self) -> tuple[cp.Expression, cp.Expression]:
-        """The Wh that each kind trades, and their worth at its own prices."""
+        """The Wh that each kind trades, and their value at its own prices."""
         levels = [
             (kind, price, sum(order.wh for order in orders))
             for kind, prices in enumerate(self.kinds.values())
@@ -72,11 +73,13 @@ class _Side:
 
 
 def _take(queue: list[tuple[Order, int]], wh: int) -> list[tuple[Order, int]]:
+    """Remove that much energy from the end of a queue."""
     taken = []
     while wh and queue:
         order, has = queue.pop()
         taken.append((order, min(has, wh)))
-        queue += [(order, has - wh)] if has > wh else []
+        if has > wh:
+            queue.append((order, has - wh))
         wh -= min(has, wh)
     return taken
 
@@ -101,32 +104,41 @@ class Bilateral(Matching):
     def _dislike(self, buyer: _Kind, seller: _Kind) -> int:
         """A bid is what the buyer would pay its favourite seller; it values another's energy less by this much."""
         premiums = {place: self.options.preferences[place].premium for place in buyer[1]}
-        return max([0, *premiums.values()]) - max((premiums[place] for place in buyer[1] & seller[1]), default=0)
+        for_favourite = max([0, *premiums.values()])
+        for_this_seller = max((premiums[place] for place in buyer[1] & seller[1]), default=0)
+        return for_favourite - for_this_seller
 
     def match(self, bids: list[Order], offers: list[Order], session: Session) -> Iterator[Trade]:
         if bids[0].price < offers[0].price:
             return
-        buyers, sellers = _Side.of(bids, self._named[0]), _Side.of(offers, self._named[1])
+        buyers = _Side.of(bids, self._named[0])
+        sellers = _Side.of(offers, self._named[1])
         fee = np.zeros((len(buyers.kinds), len(sellers.kinds)), dtype=np.int64)
         if self.options.fees is not None:
             fee += np.rint(self.options.fees[np.ix_(buyers.nodes, sellers.nodes)]).astype(np.int64)
         dislike = np.array([[self._dislike(buyer, seller) for seller in sellers.kinds] for buyer in buyers.kinds])
         wh = _best_trades(buyers, sellers, fee + dislike, session.network)
-        wanted, spare = buyers.queues(wh.sum(axis=1)), sellers.queues(wh.sum(axis=0))
-        for i, j in np.argwhere(wh).tolist():
-            for trade in pair_off(_take(wanted[i], int(wh[i, j])), _take(spare[j], int(wh[i, j]))):
-                gain = trade.bid.price - int(fee[i, j] + dislike[i, j]) - trade.offer.price
+        wanted = buyers.queues(wh.sum(axis=1))
+        spare = sellers.queues(wh.sum(axis=0))
+        for buyer, seller in np.argwhere(wh).tolist():
+            pair_wh = int(wh[buyer, seller])
+            pair_fee = int(fee[buyer, seller])
+            pair_cost = pair_fee + int(dislike[buyer, seller])
+            for trade in pair_off(_take(wanted[buyer], pair_wh), _take(spare[seller], pair_wh)):
+                gain = trade.bid.price - trade.offer.price - pair_cost
                 if gain >= 0:
-                    yield trade._replace(price=trade.offer.price + self.options.k * gain, fee=int(fee[i, j]))
+                    yield trade._replace(price=trade.offer.price + self.options.k * gain, fee=pair_fee)
 
 
 def _best_trades(buyers: _Side, sellers: _Side, cost: Ints, network: Network) -> Ints:
     """The Wh that each kind of buyer takes from each kind of seller."""
     trades = cp.Variable(cost.shape, nonneg=True)
-    (bought, value), (sold, asked) = buyers.variables(), sellers.variables()
+    bought, value = buyers.variables()
+    sold, asked = sellers.variables()
     nodes = len(network.nodes)
     withdrawal = _ones(buyers.nodes, nodes) @ bought - _ones(sellers.nodes, nodes) @ sold
-    favour = _TIE_BREAK * (1 + (buyers.nodes[:, None] == sellers.nodes) / 2)
+    same_zone = buyers.nodes[:, None] == sellers.nodes
+    favour = _TIE_BREAK * (1 + same_zone / 2)
     problem = cp.Problem(
         cp.Maximize(value - asked - cp.sum(cp.multiply(cost - favour, trades))),
         [

@@ -51,7 +51,7 @@ class Options:
     fees: Floats | None = None
     """Millionths per kWh, by the buyer's node and the seller's."""
     preferences: tuple[Preference, ...] = ()
-    parameters: dict[str, float | str | bool] = field(default_factory=dict)
+    parameters: dict[str, bool | int | float | str] = field(default_factory=dict)
     """For a user's own mechanism."""
 
 
@@ -59,12 +59,14 @@ class Mechanism:
     """Turns each slot's book into trades and payments. A subclass gives `rule` and its `promises`."""
 
     promises: ClassVar[Promises] = Promises()
+    """What it guarantees. A `Matching` that promises individual rationality is stopped if a trade breaks it."""
     uses_program: ClassVar[bool] = False
     loss_suppliers: ClassVar[tuple[int, ...]] = (PEER, UTILITY)
     """On a feeder, the roles whose unsold offers cover the losses when the grid cannot."""
 
     def __init__(self, network: Network | None = None, options: Options | None = None) -> None:
-        self.network, self.options = network or Network(), options or Options()
+        self.network = network or Network()
+        self.options = options or Options()
         self._program: Program | None = None
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
@@ -103,6 +105,7 @@ class Mechanism:
         return MarketError(f"in slot {slot.index}, the mechanism {type(self).__name__} {what}")
 
     def _on_ratings(self, book: Book, orders: Orders, grid_crossed: bool, slot: Slot) -> Clearing:
+        """Clear within the lines' ratings, with no losses or voltages."""
         clearing = self._grid_first(book, orders, slot) if grid_crossed else self.rule(book, orders, self.network, slot)
         own_rule = not type(self).rule.__module__.startswith("wattbazaar.market.")
         if own_rule and (problem := audit(book, clearing, self.network)):
@@ -120,7 +123,8 @@ class Mechanism:
         """The grid pays more than it charges, so everyone prefers it; the rule clears what it cannot take."""
         rounds = Rounds(book, orders, self.network)
         rounds.trade_with_grid()
-        rest = replace(book, wh=np.where(book.role == GRID, 0, book.wh - rounds.clearing().filled_wh))
+        unfilled_wh = book.wh - rounds.clearing().filled_wh
+        rest = replace(book, wh=np.where(book.role == GRID, 0, unfilled_wh))
         network = self.network.after(rounds.flow)
         last = self.rule(rest, gather(rest, len(network.nodes))[0], network, slot)
         return rounds.clearing(then=last)

@@ -17,8 +17,10 @@ class NoTrade(Mechanism):
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         rounds = Rounds(book, orders, network)
-        role, buys = book.role[orders.place], rounds.buys
-        supply, exports = Round(self._at_tariffs(book, orders), np.where(buys, role != GRID, role != PEER)), None
+        role = book.role[orders.place]
+        buys = rounds.buys
+        supply = Round(self._at_tariffs(book, orders), np.where(buys, role != GRID, role != PEER))
+        exports = None
         if np.count_nonzero(rounds.grid & buys):
             if book.reserve is not None:
                 orders = repriced(orders, np.where((role == UTILITY) & ~buys, book.reserve[orders.place], orders.price))
@@ -34,7 +36,8 @@ class NoTrade(Mechanism):
         raised = raised[book.role[orders.place[raised]] == UTILITY]
         if not len(raised):
             return orders
-        owner, price = book.owner[orders.place], posted.copy()
+        owner = book.owner[orders.place]
+        price = posted.copy()
         for offer in raised:
             bids = (owner == owner[offer]) & (orders.sign > 0)
             price[bids] = np.minimum(price[bids], posted[offer] - 1)

@@ -18,7 +18,9 @@ class PayAsBid(WelfareAuction):
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         dispatch = self.dispatch(orders, network)
-        filled, grid, buys = dispatch.filled, of_grid(orders), orders.sign > 0
+        filled = dispatch.filled
+        grid = of_grid(orders)
+        buys = orders.sign > 0
         payment = pay_node_prices(orders, filled, network.island, dispatch.prices)
         for here, rows in dispatch.by_island(orders, network):
             pooled = buys[rows] & ~grid[rows]
@@ -28,7 +30,8 @@ class PayAsBid(WelfareAuction):
                 at_grid = np.minimum(uniform, orders.price[exports].max())
                 price = np.where(grid[rows], price, np.maximum(price, at_grid))
             if pooled.any():  # Otherwise sellers meet only the grid, and get the uniform price.
-                wh, target = (orders.sign * filled)[rows], np.where(pooled, 0.0, price)
+                wh = (orders.sign * filled)[rows]
+                target = np.where(pooled, 0.0, price)
                 limit = np.where(pooled, uniform, price)
                 payment[rows] = pay_pool(wh, target, limit, pooled.astype(float), orders.tie[rows], 0)
         dispatch.prices = mean_prices(orders, filled, payment, network.island)

@@ -43,18 +43,27 @@ class MidMarket(WelfareAuction):
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         dispatch = self.dispatch(orders, network)
-        filled, grid, buys = dispatch.filled, of_grid(orders), orders.sign > 0
+        filled = dispatch.filled
+        grid = of_grid(orders)
+        buys = orders.sign > 0
         payment = np.zeros_like(filled)
         for here, rows in dispatch.by_island(orders, network):
-            price, buying, local, wh = orders.price[rows], buys[rows], ~grid[rows], filled[rows]
+            price = orders.price[rows]
+            buying = buys[rows]
+            local = ~grid[rows]
+            wh = filled[rows]
             # Without the grid, the lowest bid and the highest offer that trade stand in for its prices.
-            imports, exports = orders.price[here & grid & ~buys], orders.price[here & grid & buys]
+            imports = orders.price[here & grid & ~buys]
+            exports = orders.price[here & grid & buys]
             retail = int(imports.min() if len(imports) else price[buying].min())
             export = int(exports.max() if len(exports) else price[~buying].max())
-            supply, demand = int(wh[local & ~buying].sum()), int(wh[local & buying].sum())
+            supply = int(wh[local & ~buying].sum())
+            demand = int(wh[local & buying].sum())
             buy, sell = self.formula(supply, demand, max(retail, export), export)
             uniform = dispatch.prices[orders.node[rows]].astype(np.int64)
-            most, least = np.minimum(price, np.maximum(retail, uniform)), np.maximum(price, np.minimum(export, uniform))
+            # Nobody does worse than at their own price, or than with the grid where the lines reach it.
+            most = np.minimum(price, np.maximum(retail, uniform))
+            least = np.maximum(price, np.minimum(export, uniform))
             limit = np.where(local, np.where(buying, most, least), price)
             target = np.where(local, np.where(buying, float(buy), float(sell)), price)
             payment[rows] = pay_pool(orders.sign[rows] * wh, target, limit, local.astype(float), orders.tie[rows], 0)
@@ -89,7 +98,8 @@ class BillSharing(MidMarket):
 
     def clear(self, book: Book, slot: Slot | None = None) -> Clearing:
         clearing = super().clear(book, slot)
-        grid, island = book.role == GRID, self.network.island[book.node]
+        grid = book.role == GRID
+        island = self.network.island[book.node]
         members = ~grid & (clearing.filled_wh > 0) & np.isin(island, island[grid & (book.wh > 0)])
         columns = (book.owner, book.is_buy, clearing.filled_wh, clearing.payment)
         for owner, buys, wh, payment in zip(*(column[members].tolist() for column in columns), strict=True):
@@ -107,9 +117,11 @@ class BillSharing(MidMarket):
             for count in (self._bought, self._sold, self._paid)
         )
         income = self._export_income if bought.any() else -int(paid.sum())
-        income *= bool(sold.any())
+        if not sold.any():
+            income = 0
+        import_bill = int(paid.sum()) + income
         due = np.zeros_like(paid)
-        for total, wh in ((int(paid.sum()) + income, bought), (-income, sold)):
+        for total, wh in ((import_bill, bought), (-income, sold)):
             if total:
                 due += np.sign(total) * apportion(abs(total), wh, -owner)
         self._open_period()

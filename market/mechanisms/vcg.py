@@ -27,11 +27,13 @@ def _harm(levels: Orders, traded: Ints, wiring: Wiring, cut: Ints, level: Ints, 
     for i in range(len(level)):
         levels.wh[level[i]] += wh[i]
         change[level[i]] += filled[i]
-    total = thousandths = 0
+    total = 0
+    thousandths = 0
     for j in range(len(change)):
         change[j] = levels.sign[j] * (change[j] - traded[j])
         whole, part = worth(levels.price[j], change[j])
-        total, thousandths = total + whole, thousandths + part
+        total = total + whole
+        thousandths = thousandths + part
     check_size(levels.price, change)
     return total + thousandths // 1000
 
@@ -43,11 +45,14 @@ class VCG(WelfareAuction):
 
     def rule(self, book: Book, orders: Orders, network: Network, slot: Slot) -> Clearing:
         dispatch = self.dispatch(orders, network)
-        filled, grid, owner = dispatch.filled, of_grid(orders), book.owner[orders.place]
+        filled = dispatch.filled
+        grid = of_grid(orders)
+        owner = book.owner[orders.place]
         check_size(orders.price, filled)
         payment = np.zeros_like(filled)
         for row in np.flatnonzero(grid):
             payment[row] = worth(orders.price[row], orders.sign[row] * filled[row])[0]
+        # Orders of one node, side and price merge into a level, which makes each repeated clearing smaller.
         _, first, level = np.unique([orders.node, orders.key], axis=1, return_index=True, return_inverse=True)
         level = level.ravel()
         wh, traded = np.zeros((2, len(first)), dtype=np.int64)
@@ -56,7 +61,9 @@ class VCG(WelfareAuction):
         levels = Orders(*(column[first] for column in orders))._replace(wh=wh, tie=np.arange(len(first)))
         local = np.flatnonzero(~grid & np.isin(owner, owner[(filled > 0) & ~grid]))
         local = local[np.argsort(owner[local], kind="stable")]
-        for rows in np.split(local, np.flatnonzero(np.diff(owner[local])) + 1) if len(local) else []:
+        owner_starts = np.flatnonzero(np.diff(owner[local])) + 1
+        rows_by_trader = np.split(local, owner_starts) if len(local) else []
+        for rows in rows_by_trader:
             harm = _harm(levels, traded, network.wiring, network.cut, level[rows], orders.wh[rows], filled[rows])
             rows = rows[filled[rows] > 0]
             payment[rows] = harm if len(rows) == 1 else _shared(orders, filled, rows, harm)
@@ -66,6 +73,7 @@ class VCG(WelfareAuction):
 
 def _shared(orders: Orders, filled: Ints, rows: Ints, total: int) -> Ints:
     """One trader's payment, spread over its orders at one price as far as their own prices allow."""
-    wh, price = orders.sign[rows] * filled[rows], orders.price[rows]
+    wh = orders.sign[rows] * filled[rows]
+    price = orders.price[rows]
     most = sum(worth(limit, energy)[0] for limit, energy in zip(price, wh, strict=True))
     return pay_pool(wh, np.zeros(len(rows)), price, np.ones(len(rows)), orders.tie[rows], min(total, most))

@@ -38,7 +38,8 @@ class Dispatch:
     def clearing(self, book: Book, orders: Orders, payment: Ints, account: str) -> Clearing:
         """With these payments, whose sum goes to `account`."""
         accounts = {account: total} if (total := int(np.add.reduce(payment))) else {}
-        filled_wh, payment = spread(self.filled, orders, len(book)), spread(payment, orders, len(book))
+        filled_wh = spread(self.filled, orders, len(book))
+        payment = spread(payment, orders, len(book))
         return Clearing(filled_wh, payment, self.prices, self.flow, self.solver, accounts)
 
 
@@ -49,7 +50,8 @@ class WelfareAuction(Mechanism):
 
     def dispatch(self, orders: Orders, network: Network) -> Dispatch:
         """Sort each island's orders, and solve the welfare program if a line limit binds."""
-        wiring, k = network.wiring, float(self.options.k)
+        wiring = network.wiring
+        k = float(self.options.k)
         if self.options.solver == "auto":
             flow = network.no_flow()
             filled, blocked = allocate(orders, wiring, network.cut.copy(), flow, False)

@@ -151,7 +151,7 @@ class Pool(Mechanism):
         ("Pairs", "Trade(bids[0], offers[0], 0.5, 100_000)", "whole Wh"),
         ("Pairs", "Trade(bids[0], offers[0], 1, float('nan'))", "and a price"),
         ("Pairs", "Trade(bids[0], offers[0], 1, '1')", "and a price"),
-        ("Pairs", "Trade(bids[0], offers[0], 1, 0.1)", "promises individual rationality"),
+        ("Pairs", "Trade(bids[0], offers[0], 1, 40_000)", "promises individual rationality"),
         ("Pairs", "(1, 2)", "must give Trade"),
         ("Pairs", "1 / 0", "own.py: line 10: ZeroDivisionError"),
         ("Pool", "([1, 0, 0, 0], [0, 0, 0, 0])", "energy must balance"),
