@@ -25,8 +25,15 @@ def compare(
 ) -> "CompareResult":
     """Show what changed from the first run to each of the others, for whom, and at what public cost.
 
-    Each run is a folder or a result, and is called after its folder; to name them, pass one mapping of names to runs.
-    The comparison is written to `out`, which `force` may replace, or else to a temporary folder.
+    Args:
+        *runs: Two or more, each a folder or a result, and called after its folder. To name them, pass one mapping of
+            names to runs.
+        out: The folder to write; by default a temporary one that lasts as long as the result.
+        report: Whether to write report.html.
+        force: Replace earlier results in `out`.
+
+    Raises:
+        InputError: One of them is no run, or their currencies differ.
     """
     from wattbazaar.experiments.comparison import write_comparison
     from wattbazaar.results.comparison import CompareResult
@@ -58,10 +65,10 @@ def _named(given: Sequence["Run | Sequence[Run] | Mapping[str, Run]"]) -> "dict[
     for item in given:
         if isinstance(item, Mapping):
             pairs += [(str(name), run) for name, run in item.items()]
+        elif isinstance(item, Sequence) and not isinstance(item, str):
+            pairs += [(None, run) for run in item]
         else:
-            pairs += [
-                (None, run) for run in (item if isinstance(item, Sequence) and not isinstance(item, str) else [item])
-            ]
+            pairs.append((None, item))
     if len(pairs) < 2:
         raise InputError("compare needs two runs or more; the first is the one that the others are set against")
     runs = [_open(run) for _, run in pairs]
@@ -91,6 +98,9 @@ def _short_name(run: "RunResult", runs: Sequence["RunResult"]) -> str:
     folder = run.folder.resolve()
     if folder.name == "result" and folder.parent.name.startswith("wattbazaar-"):
         return str(run.summary["name"])
-    others = [other.parts for each in runs if (other := each.folder.resolve()) != folder]
-    depth = next(n for n in range(1, len(folder.parts) + 1) if all(p[-n:] != folder.parts[-n:] for p in others))
+    folders = [each.folder.resolve() for each in runs]
+    others = [other.parts for other in folders if other != folder]
+    depth = 1
+    while any(parts[-depth:] == folder.parts[-depth:] for parts in others):
+        depth += 1
     return Path(*folder.parts[-depth:]).as_posix()

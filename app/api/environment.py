@@ -19,9 +19,14 @@ def parallel_env(
     days: int | None = None,
     agent_classes: Mapping[str, type] | None = None,
 ) -> "MarketEnv":
-    """A `ParallelEnv` in which the `learners`, participants or groups by name, choose their margins in each slot.
+    """A PettingZoo `ParallelEnv` in which some participants choose their margins in each slot. It needs the extra `rl`.
 
-    By default everyone learns; the others keep their strategies. It needs the extra `rl`.
+    Args:
+        scenario: A path, a shipped name, or a mapping with a scenario's keys.
+        learners: Participants or groups, by name; by default everyone. The others keep their strategies.
+        overrides: Values by dotted key, such as `{"market.mechanism": "pay_as_bid"}`.
+        days: The length of an episode; by default the scenario's.
+        agent_classes: For groups, by name, a subclass of their kind of agent.
     """
     spec = load_scenario(scenario_document(scenario, overrides, days, None, agent_classes))
     try:

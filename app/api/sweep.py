@@ -57,22 +57,40 @@ def sweep(
     force: bool = False,
     progress: Progress = silent,
 ) -> "SweepResult":
-    """Run every case with the same `seeds` seeds, and set each against the first.
+    """Run every case with the same seeds, and set each against the first.
 
-    `vary` gives each dotted key a list of values, or text as `--vary` takes it, such as "0..1". The cases are their
-    grid or, with `samples`, a Latin hypercube. `variants` names sets of changes, each of which is set against the
-    unchanged scenario. `target`, such as "unserved_share < 1%", searches one range for the value that meets it.
-    `figures` are those to report; the tables hold them all.
+    Args:
+        scenario: A scenario or study: a path, a shipped name, or a mapping with its keys.
+        vary: For each dotted key a list of values, which may be classes, or text as `--vary` takes it, such as
+            "0..1:5". The cases are their grid.
+        variants: Named sets of changes by dotted key, each of which is set against the unchanged scenario.
+        seeds: How many seeds each case is run with, counted up from the scenario's.
+        samples: In place of the grid, a Latin hypercube of this many points.
+        target: A condition such as "unserved_share < 1%". The one varied range is searched for the value that meets it.
+        figures: The figures to report; the tables hold them all.
+        overrides: Values by dotted key that hold in every case.
+        days: How many days each run lasts; by default the scenario's.
+        agent_classes: For groups, by name, a subclass of their kind of agent, in every case.
+        workers: How many processes to use; by default one a core. With 1, the runs stay in this process.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        baseline: Also run each case's no-trade baseline.
+        optimum: Also find each run's efficiency against the central optimum.
+        settle: Also settle each run on an embedded chain.
+        keep: Keep each run's folder, under runs/.
+        out: The folder to write, in which an earlier start of the same sweep is resumed; by default a temporary one.
+        report: Whether to write report.html.
+        force: Start afresh, whatever results are in `out`.
+        progress: Called with the stage's name, the steps done and, where known, the steps in all.
 
-    Runs go to `workers` processes, by default one a core, or to a Dask `scheduler`. They leave out the no-trade
-    `baseline` and the central `optimum`, do not `settle` on chain and do not `keep` their folders unless asked. A sweep
-    that is already in `out` is resumed, unless `force` is set. Raises `InputError` for bad input, and `CheckError` if
-    no run succeeds; other failed runs are recorded in the result.
+    Raises:
+        InputError: A key or a value cannot be used in any case.
+        CheckError: No run succeeded. Other failed runs are recorded in the result.
     """
     for name, count in (("seeds", seeds), ("samples", samples), ("workers", workers)):
         if count is not None and (not isinstance(count, int) or count < 1):
             raise InputError(f"--{name} is {count}; it must be a whole number, 1 or more")
-    document, extras = read_study(scenario), Extras(baseline, optimum, settle, keep)
+    document = read_study(scenario)
+    extras = Extras(baseline, optimum, settle, keep)
     if "study" in document.data and (days is not None or baseline or optimum or settle):
         raise InputError(f"{document.label}: is a study, so --days, --baseline, --optimum and --settle do not apply")
     fixed = dict(overrides or {}) | ({} if days is None else {"time.days": days})
@@ -82,8 +100,12 @@ def sweep(
         searching.check_space(space, samples)
     steps = searching.SCAN_STEPS if condition else None
     cases = space.hypercube(samples, seeds) if samples else space.grid(seeds, steps)
-    _check_settlement([*space.changed_keys, *(() if keep else _switched_on(fixed))], cases, settle)
-    shown = [*([condition.figure] if condition else []), *([figures] if isinstance(figures, str) else figures)]
+    # A kept run can be settled later, so a fixed settlement key has an effect there.
+    fixed_keys = [] if keep else _switched_on(fixed)
+    _check_settlement([*space.changed_keys, *fixed_keys], cases, settle)
+    shown = [figures] if isinstance(figures, str) else list(figures)
+    if condition:
+        shown.insert(0, condition.figure)
     heading: dict[str, Any] = _heading(space, cases, seeds, extras) | {
         "design": "target" if condition else "hypercube" if samples else "grid",
         "condition": condition and asdict(condition),
@@ -91,6 +113,7 @@ def sweep(
     }
 
     def produce(folder: Path) -> "SweepResult":
+        # The workers stop before the report is written; the folder stays locked until after it.
         with ExitStack() as stack:
             with ExitStack() as pool:
                 check = partial(_check_figures, shown)

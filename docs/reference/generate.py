@@ -1,11 +1,16 @@
 """Write the pages in this folder, and the published JSON Schema, from the code. `make docs` runs it."""
 
+import ast
 import inspect
 import json
 import re
+import textwrap
 import typing
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import typer
@@ -24,6 +29,12 @@ HERE = Path(__file__).parent
 NOTICE = "<!-- Written by generate.py; change the code, then run `make docs`. -->\n"
 # Their keys recur in many tables, so each is listed once.
 COMMON: tuple[type[BaseModel], ...] = (FileKeys, Dated, Targeted)
+CONSTRUCTED = ("MarketModel", "Order", "Promises")
+# These classes have other members too, which the simulator uses and which may change.
+PUBLIC_MEMBERS = {
+    "MarketModel": ("step", "run_model", "running", "agents", "agent", "now", "slot", "slots", "prices", "observers"),
+    "Matching": ("promises", "match"),
+}
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false", "object": "table"}
 
@@ -130,17 +141,85 @@ def signature(item: Any) -> str:
     """The parameters and their defaults, without types."""
     found = inspect.signature(item)
     bare = [parameter.replace(annotation=parameter.empty) for parameter in found.parameters.values()]
+    bare = [parameter for parameter in bare if parameter.name != "self"]
     text = str(found.replace(parameters=bare, return_annotation=found.empty))
     return re.sub(r"<function (\w+) at \w+>", r"\1", text)
+
+
+def sections_of(item: Any) -> tuple[str, dict[str, dict[str, str]]]:
+    """A docstring's prose, and the entries under each of its headings, such as "Args:"."""
+    prose, *rest = re.split(r"^(Args|Attributes|Returns|Raises):\n", inspect.cleandoc(item.__doc__ or ""), flags=re.M)
+    sections = {}
+    for heading, body in zip(rest[::2], rest[1::2], strict=True):
+        # An entry starts at the first indent, and continues at a deeper one.
+        entries = re.findall(r"^    \*{0,2}(\w+): (.*(?:\n {5,}.*)*)", body, flags=re.M)
+        sections[heading] = {"": body} if heading == "Returns" else dict(entries)
+    return prose.strip(), sections
+
+
+def attribute_docs(cls: type) -> Iterator[tuple[str, str]]:
+    """Each attribute that the class's body or its `__init__` assigns, with the docstring under it, if any."""
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
+    inits = [node for node in definition.body if isinstance(node, ast.FunctionDef) and node.name == "__init__"]
+    for block in (definition, *inits):
+        for statement, following in pairwise([*block.body, None]):
+            if isinstance(statement, ast.Assign | ast.AnnAssign):
+                target = statement.targets[0] if isinstance(statement, ast.Assign) else statement.target
+                is_text = isinstance(following, ast.Expr) and isinstance(following.value, ast.Constant)
+                for part in target.elts if isinstance(target, ast.Tuple) else [target]:
+                    name = ast.unparse(part)
+                    if block is definition or name.startswith("self."):
+                        yield name.removeprefix("self."), following.value.value if is_text else ""
+
+
+def members_of(cls: type) -> dict[str, str]:
+    """Each public member and what it means, which is empty where the code does not say."""
+    members: dict[str, str] = {}
+    for base in reversed(cls.__mro__):
+        if base.__module__.startswith("wattbazaar."):
+            found = list(attribute_docs(base))
+            documented = property | cached_property | classmethod | staticmethod | FunctionType
+            found += [(name, sections_of(item)[0]) for name, item in vars(base).items() if isinstance(item, documented)]
+            for name, text in [*found, *sections_of(base)[1].get("Attributes", {}).items()]:
+                members[name] = text or members.get(name, "")
+    public = PUBLIC_MEMBERS.get(cls.__name__) or [name for name in members if name.isidentifier() and name[0] != "_"]
+    return {name: members.get(name, "") for name in public}
+
+
+def call_lines(name: str, item: Any) -> list[str]:
+    """A function or a constructor: its signature, its prose and its parameters."""
+    prose, sections = sections_of(item)
+    arguments = sections.get("Args", {})
+    lines = [f"    {name}{signature(item)}\n"] if inspect.isroutine(item) or arguments or name in CONSTRUCTED else []
+    lines.append(f"{prose}\n")
+    if arguments:
+        lines += ["| Parameter | Meaning |", "|---|---|"]
+        lines += [*(f"| `{key}` | {cell(text)} |" for key, text in arguments.items()), ""]
+    lines += [f"**Returns:** {cell(text)}\n" for text in sections.get("Returns", {}).values()]
+    return lines + [f"**Raises `{error}`:** {cell(text)}\n" for error, text in sections.get("Raises", {}).items()]
+
+
+def member_lines(cls: type) -> list[str]:
+    """A table of a class's members, then each method that documents its parameters."""
+    rows = []
+    methods = []
+    for name, text in members_of(cls).items():
+        item = getattr(cls, name, None)
+        is_method = inspect.isfunction(item) or inspect.ismethod(item)
+        if is_method and "Args" in sections_of(item)[1]:
+            methods += [f"### {cls.__name__}.{name}\n", *call_lines(name, item)]
+        elif text:
+            rows.append(f"| `{name}{signature(item) if is_method else ''}` | {cell(text)} |")
+    return (["| Member | Meaning |", "|---|---|", *rows, ""] if rows else []) + methods
 
 
 def python_page() -> str:
     lines = ["# Python\n", NOTICE, "These names of `wattbazaar` are the public API. Its submodules are not.\n"]
     for name in sorted(wattbazaar.__all__, key=lambda name: (name[0].isupper(), name)):
         item = getattr(wattbazaar, name)
-        called = inspect.isfunction(item) or name in ("MarketModel", "Order")
-        lines += [f"## {name}\n", *([f"    {name}{signature(item)}\n"] if called else [])]
-        lines.append(f"{inspect.cleandoc(item.__doc__ or '')}\n")
+        lines += [f"## {name}\n", *call_lines(name, item)]
+        if inspect.isclass(item):
+            lines += member_lines(item)
     return "\n".join(lines)
 
 

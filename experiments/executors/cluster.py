@@ -1,6 +1,5 @@
 """Jobs on a Dask cluster, whose workers need share no disk with the caller."""
 
-import pickle
 import shutil
 import uuid
 import warnings
@@ -14,7 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from wattbazaar.core.errors import CheckError, InputError, InputWarning
-from wattbazaar.experiments.executors.packing import pack
+from wattbazaar.experiments.executors.packing import pack, unpack
 from wattbazaar.experiments.executors.processes import WorkerDiedError
 
 P = ParamSpec("P")
@@ -31,7 +30,8 @@ class _Files(WorkerPlugin):  # type: ignore[misc]
     """Puts the input files on every worker, including those that join later or are restarted."""
 
     def __init__(self, name: str, contents: dict[str, bytes]) -> None:
-        self.name, self._contents = name, contents
+        self.name = name
+        self._contents = contents
 
     def setup(self, worker: Any) -> None:
         for place, content in self._contents.items():
@@ -50,7 +50,7 @@ def _own_copy(folder: str, place: str) -> Path:
 def _call(release: str, job: bytes) -> Any:
     if (found := version("wattbazaar")) != release:
         raise ClusterError(f"a worker has wattbazaar {found}; install {release} there, as here")
-    function, arguments, options = pickle.loads(job)
+    function, arguments, options = unpack(job)
     return function(*arguments, **options)
 
 
@@ -58,7 +58,8 @@ class Cluster(Executor):
     """Leaving the `with` block abandons unfinished jobs, removes the files from the workers and disconnects."""
 
     def __init__(self, scheduler: str, files: Iterable[Path]) -> None:
-        self._label, self._name = f"--scheduler {scheduler}", f"wattbazaar-{uuid.uuid4().hex}"
+        self._label = f"--scheduler {scheduler}"
+        self._name = f"wattbazaar-{uuid.uuid4().hex}"
         self._places = {file: f"{number}/{file.name}" for number, file in enumerate(sorted(set(files)))}
         self._release = version("wattbazaar")
         self._running: dict[Future[Any], Any] = {}
@@ -86,7 +87,8 @@ class Cluster(Executor):
         future.set_running_or_notify_cancel()
         if self._client.status != "running":
             raise self._lost()
-        remote = self._running[future] = self._client.submit(_call, self._release, job, pure=False)
+        remote = self._client.submit(_call, self._release, job, pure=False)
+        self._running[future] = remote
         # Waiting on the client's own loop fetches each result at once, and gets it again if its worker dies first.
         self._client.loop.add_callback(self._relay, remote, future)
         return future

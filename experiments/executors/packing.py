@@ -49,7 +49,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def pack(job: Any, files: Mapping[Path, Recipe] | None = None) -> bytes:
-    """`job` as `pickle.loads` reads it. Each path among `files` is replaced by what its recipe makes."""
+    """`job` as `unpack` reads it. Each path among `files` is replaced by what its recipe makes."""
     # A module that holds something like a lock cannot be sent by value. The worker must then import it.
     for by_value in (True, False):
         stream = io.BytesIO()
@@ -64,3 +64,12 @@ def pack(job: Any, files: Mapping[Path, Recipe] | None = None) -> bytes:
             else:
                 return stream.getvalue()
     raise InputError(f"{cause}; make that object inside one of its methods, or sweep with workers=1")
+
+
+def unpack(job: bytes) -> Any:
+    """What `pack` was given, on a worker."""
+    try:
+        return pickle.loads(job)
+    except ImportError as error:
+        cure = "install it for the workers too, or sweep with workers=1"
+        raise InputError(f"a worker cannot import {error.name}, which a class of yours uses; {cure}") from None

@@ -1,7 +1,8 @@
 """A pool of local worker processes.
 
 Unlike the standard library's pool, it never imports the caller's script, so that needs no `__main__` guard; a worker
-that dies takes only its own job with it; and workers end with their parent, however that ends.
+that dies takes only its own job with it; and workers end with their parent, however that ends. loky has only
+the first of these: one dead worker fails all its pending jobs, and its workers outlive a parent that is killed.
 """
 
 import gc
@@ -20,7 +21,7 @@ from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 from wattbazaar.core.errors import CheckError
-from wattbazaar.experiments.executors.packing import pack
+from wattbazaar.experiments.executors.packing import pack, unpack
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -42,7 +43,9 @@ class WorkerDiedError(CheckError):
 class _Worker:
     def __init__(self) -> None:
         self._scratch = tempfile.mkdtemp(prefix="wattbazaar-worker-")
-        surroundings = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "TMPDIR": self._scratch}
+        # In a notebook, the empty entry stands for the working folder, with the user's modules.
+        search_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
+        surroundings = {"PYTHONPATH": search_path, "TMPDIR": self._scratch}
         # In a session of its own, Ctrl-C reaches only the parent, which then ends it.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()", self._scratch],
@@ -77,7 +80,8 @@ class Processes(ThreadPoolExecutor):
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
         self._workers: dict[int, _Worker] = {}
-        self._lock, self._closing = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._closing = False
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         return super().submit(self._call, pack((fn, args, kwargs)))
@@ -88,7 +92,9 @@ class Processes(ThreadPoolExecutor):
             with self._lock:
                 if self._closing:
                     break
-                worker = self._workers[thread] = self._workers.get(thread) or _Worker()
+                if thread not in self._workers:
+                    self._workers[thread] = _Worker()
+                worker = self._workers[thread]
             if (answer := worker.ask(job)) is not None:
                 result, error = pickle.loads(answer)
                 if error is not None:
@@ -110,11 +116,12 @@ class Processes(ThreadPoolExecutor):
 
 def _answer(job: bytes) -> bytes:
     try:
-        function, arguments, options = pickle.loads(job)
+        function, arguments, options = unpack(job)
         return pickle.dumps((function(*arguments, **options), None))
     except Exception as error:
         error.add_note(f"On the worker:\n{traceback.format_exc()}")
         try:
+            # Some exceptions pickle but do not unpickle, which must come to light here and not in the parent.
             return pickle.dumps((None, pickle.loads(pickle.dumps(error))))
         except Exception:
             return pickle.dumps((None, RuntimeError(f"{type(error).__name__}: {error}")))
@@ -122,7 +129,9 @@ def _answer(job: bytes) -> bytes:
 
 def serve() -> None:
     """Answer jobs from standard input until it closes. Whatever a job prints goes to standard error."""
-    asked, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    asked = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
+    # The pipes now have descriptors of their own, so that a job can neither read from nor print to them.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()

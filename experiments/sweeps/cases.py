@@ -18,7 +18,8 @@ from wattbazaar.scenarios.loading.overrides import value_text
 from wattbazaar.scenarios.loading.scenario import NOT_BY_GROUP, check_group_names, group_names, with_agent_classes
 from wattbazaar.scenarios.schema.studies import validate_study
 
-VARIANT, BASE = "variant", "base"
+VARIANT = "variant"
+BASE = "base"
 MOST_RUNS = 100_000
 
 
@@ -123,28 +124,31 @@ class Space:
                 raise InputError(f"--vary {key}: is also fixed, by --set, --days or --variant; keep one of them")
 
     def _needs_whole(self, key: str, span: Span) -> bool:
-        probe = {name: values.first if isinstance(values, Span) else values[0] for name, values in self.keys.items()}
+        """Whether a key takes only whole numbers, which the schema tells when it is offered a half."""
         if not (span.first.is_integer() and span.last.is_integer()):
             return False
-        for other in self.spans:
-            probe[other] = int(probe[other]) if probe[other].is_integer() else probe[other]
-        return "whole number" in str(self.case(probe | {key: min(span.first, span.last) + 0.5}).error)
+        probe = {name: _first(values) for name, values in self.keys.items()}
+        probe[key] = min(span.first, span.last) + 0.5
+        return "whole number" in str(self.case(probe).error)
 
     def _document(self, values: Mapping[str, Any]) -> Document:
         """Tables are set before the keys inside them, so that a varied table does not wipe out a fixed key."""
         varied = {key: value for key, value in values.items() if key != VARIANT}
-        fixed = [*self._overrides.items(), *self._variants[values.get(VARIANT, BASE)].items()]
-        inside = [(key, value) for key, value in fixed if any(_under(key, parent) for parent in varied)]
-        document, gone = self.document, [key for key, value in varied.items() if value is None]
-        for key, value in fixed:
-            if (key, value) not in inside:
+        variant = self._variants[values.get(VARIANT, BASE)]
+        removed = [key for key, value in varied.items() if value is None]
+        document = self.document
+        later = list(varied.items())
+        for key, value in (*self._overrides.items(), *variant.items()):
+            if any(_under(key, parent) for parent in varied):
+                later.append((key, value))
+            else:
                 document = document.changed({key: value})
-        for key, value in sorted([*varied.items(), *inside], key=lambda pair: pair[0].count(".")):
-            if key in gone:
+        for key, value in sorted(later, key=lambda pair: pair[0].count(".")):
+            if key in removed:
                 # It may be absent already. A mistyped key is caught by its other values.
                 with suppress(InputError):
                     document = document.changed({key: None})
-            elif not any(_under(key, parent) for parent in gone):
+            elif not any(_under(key, parent) for parent in removed):
                 document = document.changed({key: plain(value)})
         if self._agent_classes:
             self._groups_seen |= dict.fromkeys(group_names(document))
@@ -171,9 +175,8 @@ class Space:
                 values = values.spaced(count)
             levels[key] = values
         _check_size(math.prod(map(len, levels.values())), seeds)
-        return self._checked(
-            [dict(zip(levels, row, strict=True)) for row in itertools.product(*levels.values())], levels
-        )
+        settings = [dict(zip(levels, row, strict=True)) for row in itertools.product(*levels.values())]
+        return self._checked(settings, levels)
 
     def hypercube(self, samples: int, seeds: int) -> list[Case]:
         """The unchanged case, then each variant at the same `samples` points, one in each slice of every range."""
@@ -182,6 +185,7 @@ class Space:
         keys = {key: values for key, values in self.keys.items() if key != VARIANT}
         if not keys or any(span.steps for span in self.spans.values()):
             raise InputError("--samples: needs keys to sample, with no number of steps, such as --vary KEY=LOW..HIGH")
+        # The ranking fits a constant and a term for each range or further level, and needs one point to spare.
         least = 2 + sum(1 if isinstance(values, Span) else len(values) - 1 for values in keys.values())
         if samples < least:
             raise InputError(f"--samples is {samples}; telling these keys' effects apart takes at least {least}")
@@ -212,11 +216,19 @@ class Space:
         return cases
 
 
+def _first(values: Span | Sequence[Any]) -> Any:
+    if not isinstance(values, Span):
+        return values[0]
+    return int(values.first) if values.first.is_integer() else values.first
+
+
 def _pick(values: Span | Sequence[Any], share: float, samples: int) -> Any:
     if not isinstance(values, Span):
         return values[int(share * len(values))]
     if values.whole:
-        return int(min(values.first, values.last)) + int(share * (abs(values.last - values.first) + 1))
+        lowest = int(min(values.first, values.last))
+        count = abs(values.last - values.first) + 1
+        return lowest + int(share * count)
     return values.at(share, samples)
 
 

@@ -47,7 +47,9 @@ def run_once(spec: Heading, seed: int, label: str, extras: Extras) -> tuple[dict
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", InputWarning)
-        began, folder, archive = time.perf_counter(), Path(scratch, "run"), None
+        began = time.perf_counter()
+        folder = Path(scratch, "run")
+        archive = None
         seeded = spec.model_copy(update={"seed": seed})
         try:
             record = _trade(seeded, folder, extras) if isinstance(seeded, Scenario) else _plan(seeded, label, folder)

@@ -18,6 +18,7 @@ from wattbazaar.experiments.sweeps.job import Extras, failure, run_once, unpack
 from wattbazaar.results.storage.sweep_journal import run_name
 from wattbazaar.scenarios.loading.writing import files_of
 
+_QUEUED_FOR_EACH_WORKER = 4
 _MOST_ON_A_CLUSTER = 2000
 
 Answer = tuple[dict[str, Any], bytes | None]
@@ -25,6 +26,8 @@ Answer = tuple[dict[str, Any], bytes | None]
 
 @dataclass
 class Runner:
+    """Hands the runs of one sweep to its workers."""
+
     label: str
     seeds: Sequence[int]
     extras: Extras
@@ -47,7 +50,12 @@ class Runner:
 
     def run(self, sweep: OpenSweep, cases: Sequence[Case], stage: str = "Running") -> None:
         # Seed by seed, so that a sweep that is stopped early has whole pairs.
-        jobs = {run_name(c.digest, s): (c.spec, s) for s in self.seeds for c in cases if c.spec and c.digest}
+        jobs = {
+            run_name(case.digest, seed): (case.spec, seed)
+            for seed in self.seeds
+            for case in cases
+            if case.spec and case.digest
+        }
         done = [name for name in jobs if name in sweep.records]
         for name in done:
             self._see(sweep.records[name])
@@ -72,7 +80,10 @@ class Runner:
             for name, job in jobs.items():
                 yield name, run_once(*job, self.label, self.extras)
             return
-        most = 4 * (self.workers or usable_cores()) if self.scheduler is None else self.workers or _MOST_ON_A_CLUSTER
+        if self.scheduler is None:
+            most = _QUEUED_FOR_EACH_WORKER * (self.workers or usable_cores())
+        else:
+            most = self.workers or _MOST_ON_A_CLUSTER
         waiting = iter(jobs.items())
         running: dict[Future[Answer], str] = {}
         while True:

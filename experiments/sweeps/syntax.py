@@ -28,17 +28,25 @@ class Span:
     def at(self, share: float, among: int = 1) -> float:
         """The value that far along, with few more digits than tell it from its neighbours `among` so many."""
         value = self.first + share * (self.last - self.first)
-        digits = 3 - math.floor(math.log10(abs(self.last - self.first))) + (among > 200) + 2 * (among > 2000)
-        return round(value) if self.whole else round(value, digits) + 0.0
+        if self.whole:
+            return round(value)
+        magnitude = math.floor(math.log10(abs(self.last - self.first)))
+        significant = 3 if among <= 200 else 4 if among <= 2000 else 6
+        return round(value, significant - magnitude) + 0.0  # Adding zero turns -0.0 into 0.0.
 
     def spaced(self, steps: int) -> list[float]:
-        first, last = (round(end) if self.whole else end for end in (self.first, self.last))
-        return list(dict.fromkeys([first, *(self.at(step / (steps - 1), steps) for step in range(1, steps - 1)), last]))
+        """That many evenly spaced values, less those that rounding makes equal."""
+        first = round(self.first) if self.whole else self.first
+        last = round(self.last) if self.whole else self.last
+        inner = [self.at(step / (steps - 1), steps) for step in range(1, steps - 1)]
+        return list(dict.fromkeys([first, *inner, last]))
 
 
 def split(text: str, label: str) -> list[str]:
     """Cut at each comma that is outside quotes, brackets and braces."""
-    parts, start, depth = [], 0, 0
+    parts = []
+    start = 0
+    depth = 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] in "[{") - (token[0] in "]}")
         if token[0] == "," and not depth:
@@ -51,12 +59,15 @@ def split(text: str, label: str) -> list[str]:
 
 def plain(value: Any) -> Any:
     """A value as a TOML file would give it; None for one that removes its key."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist") and not isinstance(value, type):  # From NumPy or pandas.
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return str(value) if isinstance(value, PurePath) else None if value == "" else value
+    if isinstance(value, PurePath):
+        return str(value)
+    return None if value == "" else value
 
 
 def values_of(key: str, given: Any) -> Span | list[Any]:
@@ -73,7 +84,8 @@ def values_of(key: str, given: Any) -> Span | list[Any]:
         raise InputError(f"{label}: has no values; write KEY=A,B,C or KEY=LOW..HIGH")
     for place, value in enumerate(values):
         if value in values[:place]:
-            raise InputError(f"{label}: has {'an empty value' if value is None else value} twice; give each value once")
+            shown = "an empty value" if value is None else getattr(value, "__name__", value)
+            raise InputError(f"{label}: has {shown} twice; give each value once")
     return values
 
 

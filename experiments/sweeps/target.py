@@ -34,9 +34,18 @@ def narrow(
     crossing = next((place for place in range(1, len(known)) if known[place][1] != known[0][1]), None)
     if crossing is None:
         return
-    (near, near_meets), (far, _) = known[crossing - 1 : crossing + 1]
+    near, near_meets = known[crossing - 1]
+    far, _ = known[crossing]
+    # Whole numbers are halved until the two ends are neighbours.
     for _ in range(64 if span.whole else _HALVINGS):
-        middle = span.at(((near + far) / 2 - span.first) / (span.last - span.first))
-        if middle in (near, far) or (met := meets(space.case({key: middle}))) is None:
+        share = ((near + far) / 2 - span.first) / (span.last - span.first)
+        middle = span.at(share)
+        if middle in (near, far):
             return
-        near, far = (middle, far) if met == near_meets else (near, middle)
+        met = meets(space.case({key: middle}))
+        if met is None:
+            return
+        if met == near_meets:
+            near = middle
+        else:
+            far = middle

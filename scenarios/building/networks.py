@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 def build_network(scenario: Scenario, timeline: "Timeline") -> Network:
     """The zones as nodes, in the order of `scenario.zone_names`, with line limits in Wh a slot."""
     place = {name: index for index, name in enumerate(scenario.zone_names)}
-    lines, wh_per_kw = scenario.lines, 1000 * timeline.hours
+    lines = scenario.lines
+    wh_per_kw = 1000 * timeline.hours
     network = Network(
         scenario.zone_names,
         [line.title for line in lines],
@@ -79,7 +80,8 @@ def distances_km(scenario: Scenario, network: Network) -> Floats:
 
 def market_options(rules: Market, seed: int, nodes: int = 1) -> Options:
     """The settings that need nothing from the rest of a scenario."""
-    fees = np.full((nodes, nodes), MICRO * rules.fee_per_kwh) if rules.fee_per_kwh or rules.fee_per_kwh_km else None
+    has_fees = rules.fee_per_kwh or rules.fee_per_kwh_km
+    fees = np.full((nodes, nodes), MICRO * rules.fee_per_kwh) if has_fees else None
     return Options(rules.k, rules.solver, seed, rules.rounds, fees, parameters=dict(rules.parameters))
 
 
@@ -87,19 +89,17 @@ def _options(scenario: Scenario, network: Network) -> Options:
     rules = scenario.market
     options = market_options(rules, scenario.seed, len(network.nodes))
     if options.fees is not None and rules.fee_per_kwh_km:
-        options = replace(
-            options,
-            fees=options.fees
-            + MICRO * rules.fee_per_kwh_km * np.nan_to_num(distances_km(scenario, network), posinf=0.0),
-        )
+        # Zones at an unknown distance have no line between them, so they never trade.
+        km = np.nan_to_num(distances_km(scenario, network), posinf=0.0)
+        options = replace(options, fees=options.fees + MICRO * rules.fee_per_kwh_km * km)
     rows = named_rows(scenario.groups()) if rules.preferences else {}
     preferences = (
         Preference(
-            tuple(row for name in wish.buyers for row in rows[name]),
-            tuple(row for name in wish.sellers for row in rows[name]),
-            round(MICRO * wish.premium),
+            tuple(row for name in preference.buyers for row in rows[name]),
+            tuple(row for name in preference.sellers for row in rows[name]),
+            round(MICRO * preference.premium),
         )
-        for wish in rules.preferences
+        for preference in rules.preferences
     )
     return replace(options, preferences=tuple(preferences))
 

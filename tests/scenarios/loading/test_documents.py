@@ -5,6 +5,7 @@ import pytest
 
 from wattbazaar import InputError
 from wattbazaar.scenarios.loading.documents import read_document
+from wattbazaar.scenarios.loading.overrides import set_key
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 TIME = "[time]\nstart = 2025-06-01\ndays = 2\n"
@@ -160,3 +161,18 @@ def test_limits(document):
     for count, days, limit in ((10**9, 1, "200000"), (1, 10**6, "18300"), (200_000, 18_000, "2,000,000,000")):
         with pytest.raises(InputError, match=limit):
             validate(count, days)
+
+
+@pytest.mark.parametrize("bare", ["own.py:Own", dict])
+def test_a_key_under_a_bare_strategy_makes_its_table_but_one_under_another_name_does_not(bare):
+    data = {
+        "market": {"strategy": bare, "mechanism": bare},
+        "households": [{"name": "a", "strategy": bare, "load": "x"}],
+    }
+    for key in ("market.strategy.parameters.margin", "households.a.strategy.parameters.margin"):
+        set_key(data, key, 2, "street")
+    expected = {"name": bare, "parameters": {"margin": 2}}
+    assert data["market"]["strategy"] == data["households"][0]["strategy"] == expected
+    for key in ("market.mechanism.parameters.share", "households.a.load.scale"):
+        with pytest.raises(InputError, match="goes through the value"):
+            set_key(data, key, 2, "street")
