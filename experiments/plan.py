@@ -48,12 +48,22 @@ def plan(
 ) -> "PlanResult":
     """Work out what to build.
 
-    `study` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The plan is written
-    to `out`, which `force` may replace, or else to a temporary folder. A long search uses `workers` processes or the
-    Dask `scheduler`. Raises `InputError` for bad input and `CheckError` where no solution exists.
+    Args:
+        study: A path, a shipped name, or a mapping with a study's keys. With `point`, the folder of a plan that has a
+            Pareto front.
+        out: The folder to write; by default a temporary one that lasts as long as the result.
+        overrides: Values by dotted key. None removes a key.
+        report: Whether to write report.html.
+        force: Replace earlier results in `out`.
+        workers: How many processes a long search uses.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        point: The number of a point on the front, which is written as a plan of its own, with no new search.
+        year: With `point`, where the study spans several years: the one whose scenario is written.
+        progress: Called with the stage's name, the steps done and, where known, the steps in all.
 
-    `study` may also be the folder of a plan that has a front. Its `point` is then written as a plan of its own, with
-    no new search, and with the scenario of `year` where the study spans several.
+    Raises:
+        InputError: The input cannot be used.
+        CheckError: No solution exists.
     """
     chosen = choose_point(study, point, year, overrides, out, workers > 1 or scheduler is not None)
     document = read_study(chosen.study if chosen else study).changed(overrides)

@@ -11,8 +11,17 @@ if TYPE_CHECKING:
 class CompareResult(ComparisonFolder):
     """What `wattbazaar.compare` returns; `CompareResult(folder)` opens an earlier one. Changes are from the first run.
 
-    Its tables are `settings` (the keys that differ), `figures`, `groups` (the mean member by kind, income quintile,
-    vulnerability and zone) and `public` (spending by account and lever).
+    Args:
+        folder: One that `compare` wrote.
+
+    Attributes:
+        folder: Where its files are.
+        summary: The content of `comparison.json`: the runs, and notes on what makes the comparison unfair.
+        names: What the runs are called, in their order.
+        settings: A row for each run and key that differs, with its value `before` and `after`.
+        figures: A row for each run and figure, with its `value` and `change`.
+        groups: The mean member of each kind, income quintile, vulnerability and zone, and its change.
+        public: Public spending by account and lever, in the currency.
     """
 
     def sections(self) -> "list[Section]":

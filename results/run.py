@@ -4,7 +4,15 @@ from wattbazaar.results.storage.run_folder import RunFolder
 
 
 class RunResult(RunFolder):
-    """What `wattbazaar.run` returns; `RunResult(folder)` opens an earlier run. Tables are read when first used."""
+    """What `wattbazaar.run` returns; `RunResult(folder)` opens an earlier run. Tables are read when first used.
+
+    Args:
+        folder: One that `run` wrote.
+
+    Attributes:
+        folder: Where its files are.
+        summary: The content of `summary.json`: the run's figures, in kWh and the currency, and its fingerprint.
+    """
 
     def __repr__(self) -> str:
         summary = self.summary

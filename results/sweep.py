@@ -11,8 +11,14 @@ if TYPE_CHECKING:
 class SweepResult(SweepFolder):
     """What `wattbazaar.sweep` returns; `SweepResult(folder)` opens an earlier sweep, even an unfinished one.
 
-    Its tables are `results`, `failures`, `differences`, `groups` and `ranking`, and a search also has a `target`.
-    `reference` is the number of the case that the others are set against; by default the first that has a result.
+    Args:
+        folder: One that `sweep` wrote.
+        reference: The number of the case that the others are set against; by default the first that has a result.
+
+    Attributes:
+        folder: Where its files are.
+        summary: The content of `sweep.json`: the keys, cases and seeds that were asked for.
+        reference: The number of the case that the others are set against.
     """
 
     def sections(self) -> "list[Section]":

@@ -44,9 +44,23 @@ def inspect(
 ) -> dict[str, Any]:
     """Describe a meter or weather file. The options are the keys of the same names in a scenario.
 
-    The result has `rows`, `layout`, `step_minutes`, `stamps`, `timezone`, `start`, `end`, `notes`, `toml` (lines for a
-    scenario) and `columns`, which gives each series its `total_kwh`, `peak_kw` and `missing` readings. Totals are of
-    the readings as they stand, with no gap filled; irradiance is for each m2.
+    Args:
+        file: CSV, TSV, xlsx or Parquet, or a weather file.
+        column: The column or meter to read; by default all.
+        unit: Such as "kW" or "kWh", where the file does not say.
+        timezone: The IANA zone of timestamps that carry none.
+        cumulative: Whether the readings are a meter's running total; by default judged from them.
+        stamps: Whether a timestamp marks the "start" or the "end" of its interval.
+        date_order: "dmy", "mdy" or "ymd", where the dates leave it open.
+        step_minutes: The step of a file with no dates.
+        decimal: The decimal mark, "." or ",", where the numbers leave it open.
+        sheet: The sheet of a workbook.
+        encoding: The code page of a text file that is not Unicode, such as "cp1251".
+
+    Returns:
+        `rows`, `layout`, `step_minutes`, `stamps`, `timezone`, `start`, `end`, `notes`, `toml` (lines for a scenario)
+        and `columns`, which gives each series its `total_kwh`, `peak_kw` and `missing` readings. Totals are of the
+        readings as they stand, with no gap filled; irradiance is for each m2.
     """
     keys = {"column": column, "unit": unit, "timezone": timezone, "cumulative": cumulative, "stamps": stamps}
     saved = {"date_order": date_order, "decimal": decimal, "sheet": sheet, "encoding": encoding}

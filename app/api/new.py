@@ -53,8 +53,12 @@ def new(
 ) -> Path:
     """Write a commented file to start from, and return its path.
 
-    `source` is "scenario", a kind of study, a shipped name, or a meter or weather file, to which the options of
-    `inspect` apply. A name that ends in .toml is where to write the starter scenario.
+    Args:
+        source: "scenario", a kind of study, a shipped name, or a meter or weather file. A name that ends in .toml is
+            where to write the starter scenario.
+        out: The TOML file to write; by default one named after `source`.
+        force: Replace that file if it exists.
+        **keys: For a data file, the options of `inspect`.
     """
     name, given = os.fspath(source), {key: value for key, value in keys.items() if value is not None}
     if name.lower().endswith(".toml") and out is None:

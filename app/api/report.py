@@ -6,7 +6,11 @@ from wattbazaar.results.storage.outputs import Folder
 
 
 def report(folder: Folder) -> Path:
-    """Write `report.html` in a folder that `run`, `plan`, `sweep` or `compare` wrote, and return its path."""
+    """Write `report.html` again, and return its path.
+
+    Args:
+        folder: One that `run`, `plan`, `sweep` or `compare` wrote.
+    """
     if (Path(folder) / "sweep.json").is_file():
         from wattbazaar.results.report.sweeps.report import write_sweep_report
         from wattbazaar.results.sweep import SweepResult

@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def reproduce(topics: Sequence[str] = (), *, progress: Progress = silent) -> "pd.DataFrame":
-    """A row for each published figure of the `topics`, or of all: ours beside it, and a `verdict`."""
+    """A row for each published figure: ours beside it, and a `verdict`.
+
+    Args:
+        topics: Those to reproduce, such as "markets" or "hybrid"; by default all.
+        progress: Called with the stage's name, the steps done and, where known, the steps in all.
+    """
     known = [module.name for module in pkgutil.iter_modules(published.__path__)]
     chosen = [topics] if isinstance(topics, str) else list(topics) or known
     for topic in chosen:

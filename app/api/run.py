@@ -32,10 +32,23 @@ def run(
 ) -> "RunResult":
     """Simulate a community, settle its bills and write its report.
 
-    `scenario` is a path, a shipped name or a mapping, and `overrides` sets its values by dotted key. The run is
-    written to `out`, which `force` may replace, or else to a temporary folder that lasts as long as the result.
-    With `optimum`, the summary also has the market's efficiency against a central planner with perfect foresight.
-    Raises `InputError` for bad input, and `CheckError` if settlement fails, in which case the results are kept.
+    Args:
+        scenario: A path, a shipped name, or a mapping with a scenario's keys.
+        out: The folder to write; by default a temporary one that lasts as long as the result.
+        overrides: Values by dotted key, such as `{"policy.vat": 0.1}`. None removes a key. A mechanism, a strategy or
+            an agent may be a class.
+        days: How many days to simulate; by default the scenario's.
+        seed: Fixes every random draw; by default the scenario's.
+        agent_classes: For groups, by name, a subclass of their kind of agent.
+        baseline: Also run the same community with no local market.
+        optimum: Also find the market's efficiency against a central planner with perfect foresight.
+        report: Whether to write report.html.
+        force: Replace earlier results in `out`.
+        progress: Called with the stage's name, the steps done and, where known, the steps in all.
+
+    Raises:
+        InputError: The input cannot be used.
+        CheckError: Settlement failed. The results are kept.
     """
     spec = sized_scenario(scenario_document(scenario, overrides, days, seed, agent_classes), progress)
 
