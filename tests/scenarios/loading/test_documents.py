@@ -4,9 +4,11 @@ from dataclasses import replace
 import pytest
 
 from wattbazaar import InputError
+from wattbazaar.core.sections import Section
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.loading.overrides import set_key
 from wattbazaar.scenarios.schema.scenario import Scenario
+from wattbazaar.scenarios.schema.strategy import StrategyChoice
 
 TIME = "[time]\nstart = 2025-06-01\ndays = 2\n"
 HOME = '[[households]]\nname = "café"\nload = { kw = 0.5 }\n'
@@ -176,3 +178,22 @@ def test_a_key_under_a_bare_strategy_makes_its_table_but_one_under_another_name_
     for key in ("market.mechanism.parameters.share", "households.a.load.scale"):
         with pytest.raises(InputError, match="goes through the value"):
             set_key(data, key, 2, "street")
+
+
+def test_keys_reach_classes_by_label_and_a_lone_table_that_stands_for_a_list(monkeypatch):
+    class Store(Section):
+        name: str = ""
+        kwh: float = 0
+
+    class Home(Section):
+        battery: Store | list[Store]
+        devices: dict[str, StrategyChoice]
+
+    monkeypatch.setattr("wattbazaar.scenarios.loading.overrides.Scenario", Home)
+    for key in ("battery.kwh", "battery.*.kwh", "battery.main.kwh"):
+        data = {"battery": {"name": "main", "kwh": 1}}
+        set_key(data, key, 2, "home")
+        assert data == {"battery": {"name": "main", "kwh": 2}}
+    data = {"devices": {"heater": dict}}
+    set_key(data, "devices.heater.parameters.kw", 2, "home")
+    assert data == {"devices": {"heater": {"name": dict, "parameters": {"kw": 2}}}}
