@@ -17,8 +17,9 @@ import pytest
 import wattbazaar
 from wattbazaar import InputError, InputWarning
 from wattbazaar.core.introspection import Dependencies
+from wattbazaar.experiments.executors.packing import pack, unpack
 from wattbazaar.scenarios.loading.documents import read_document
-from wattbazaar.scenarios.schema.plugins import checked_parameters, load_file, loaded_files
+from wattbazaar.scenarios.schema.plugins import UserClass, checked_parameters, load_file, loaded_files
 
 STREET = {
     "time": {"start": "2024-01-01", "days": 1},
@@ -323,3 +324,28 @@ def test_a_files_class_unpickles_once_the_file_is_loaded_again(tmp_path):
     assert file not in loaded_files()
     load_file(file)
     assert pickle.loads(stored).size == 3
+
+
+def test_a_module_that_cannot_be_sent_is_left_to_the_worker_to_import(module):
+    rules = module(CODE + "import threading\nSplit.lock = threading.Lock()")
+    job = pack(UserClass(None, "Split", rules.Split))
+    assert unpack(job).live is rules.Split
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "my_rules", None)
+        with pytest.raises(InputError, match="a worker cannot import my_rules"):
+            unpack(job)
+
+
+def test_a_model_and_an_environment_take_classes(cell):
+    notebook = cell()
+    keys = {"market.mechanism": notebook.Split, "households.home.agent": notebook.Absent}
+    model = wattbazaar.MarketModel(STREET, overrides=keys)
+    assert (type(model.mechanism), type(model.agent("home"))) == (notebook.Split, notebook.Absent)
+
+    def rewards(**options):
+        environment = wattbazaar.parallel_env(STREET, learners=["roof"], **options)
+        environment.reset(seed=0)
+        return environment.step({"roof": np.zeros_like(environment.action_space("roof").sample())})[1]["roof"]
+
+    # With its only neighbour absent, the roof can sell only to the grid.
+    assert rewards(agent_classes={"home": notebook.Absent}) < rewards(overrides={"market.mechanism": notebook.Split})
