@@ -5,7 +5,7 @@ judged against the orders. The two units are a million apart, which leaves a wid
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 from wattbazaar.core.units import MICRO
@@ -16,10 +16,6 @@ _FAR_ABOVE = 10_000
 _FAR_BELOW = 1_000
 """A price this many times smaller than any around it may have been meant in the currency."""
 _CURE = "Trade.between(bid, offer, kwh, price_per_kwh, fee_per_kwh), which takes kWh and the currency"
-
-
-def _least_above_zero(sizes: Iterable[float]) -> float:
-    return min((size for size in sizes if size > 0), default=math.inf)
 
 
 class UnitCheck:
@@ -74,10 +70,21 @@ class UnitCheck:
             return False
         if if_in_currency > 10 * self._largest_order:
             return False  # It would make no more sense in the currency.
+        return not self._follows_from_orders(field, size, trade)
+
+    def _follows_from_orders(self, field: str, size: float, trade: Trade) -> bool:
+        """Whether a value of a few millionths could have been worked out from the orders' own prices."""
         if size == 1 and 0 in self._prices:
-            return False  # The least step from an order at zero.
-        if field == "fee":  # A fee may be the gap between two orders.
-            around = [high - low for low, high in pairwise(self._prices)] + [abs(price) for price in self._prices]
-        else:  # A bid and a negative offer may nearly cancel.
-            around = [*map(abs, self._prices), abs(trade.bid.price + trade.offer.price)]
-        return size * _FAR_BELOW < _least_above_zero(around) < math.inf
+            return True  # The least step from an order at zero.
+        if size in self._prices or -size in self._prices:
+            return True
+        gaps = [high - low for low, high in pairwise(self._prices)]
+        if field == "fee" and (size in gaps or 2 * size in gaps):
+            return True  # The spread between the marginal orders, or half of it.
+        # Batteries often bid a millionth or so. That bears on a trade only if it lies between the trade's two orders.
+        low, high = sorted((trade.offer.price, trade.bid.price))
+        around = [abs(price) for price in self._prices if low <= price <= high]
+        # A fee may be a share of the pair's gain. A bid and a negative offer may nearly cancel.
+        around.append(high - low if field == "fee" else abs(high + low))
+        least = min((other for other in around if other > 0), default=0)
+        return size * _FAR_BELOW >= least

@@ -76,8 +76,10 @@ def test_shares_of_an_order_are_rounded_down_and_fees_reach_the_auctioneer():
     ],
 )
 def test_a_number_in_the_wrong_unit_is_refused_in_any_currency(scale, offer, make, cure):
+    # As where there are batteries, some orders are a millionth apart, and a bid lies a millionth below the offer.
+    bids = [300_000 * scale, 200_000 * scale, 200_000 * scale - 1, offer * scale - 1]
     with pytest.raises(MarketError, match=cure):
-        trading(make).clear(book([300_000 * scale], [offer * scale]))
+        trading(make).clear(book(bids, [offer * scale]))
 
 
 @pytest.mark.parametrize(
