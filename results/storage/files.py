@@ -45,10 +45,9 @@ def write_csv(table: pd.DataFrame, path: Path, **options: Any) -> None:
 
 def read_csv(path: Path, text: Iterable[str] = (), **options: Any) -> pd.DataFrame:
     """Read what `write_csv` wrote. The `text` columns stay text even where they look like numbers."""
+    as_text = dict.fromkeys(map(_guard, text), str)  # The header is guarded too.
     try:
-        table = pd.read_csv(
-            path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""], **_EXACT_FLOATS, **options
-        )
+        table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""], **_EXACT_FLOATS, **options)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     return _on_text(table, _unguard)
