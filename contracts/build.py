@@ -1,6 +1,9 @@
 """Compile the contracts into artifact.json, which is committed so that running needs no compiler.
 
 In a checkout, after `npm install`: `python -m wattbazaar.contracts.build`, or with `--check` to compare only.
+
+A journal is replayed with the bytecode that it deployed. So before changing a released contract, copy artifact.json to
+artifact-N.json, where N is its version, and raise `abi.VERSION`.
 """
 
 import argparse
@@ -11,7 +14,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.contracts.abi import ARTIFACT
+from wattbazaar.contracts.abi import ARTIFACT, VERSION
 
 SOURCES = Path(__file__).with_name("solidity")
 CONTRACTS = ("PeriodSettlement", "TradeSettlement")
@@ -55,7 +58,8 @@ def compile_artifact(libraries: Path) -> str:
         for package in ("solc", "@openzeppelin/contracts")
     }
     contracts = {name: {"abi": one["abi"], "bytecode": one["evm"]["bytecode"]["object"]} for name, one in built.items()}
-    return json.dumps({"format": 1, "built_with": versions, "settings": SETTINGS, "contracts": contracts}, indent=1)
+    artifact = {"format": 1, "version": VERSION, "built_with": versions, "settings": SETTINGS, "contracts": contracts}
+    return json.dumps(artifact, indent=1)
 
 
 def main() -> None:

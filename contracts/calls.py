@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
-from wattbazaar.contracts.abi import DEPLOY, Call, pack
+from wattbazaar.contracts.abi import DEPLOY, Binding, Call, pack
 from wattbazaar.contracts.keys import Key
-from wattbazaar.contracts.merkle import account_id
+from wattbazaar.contracts.merkle import account_id, fingerprint
 from wattbazaar.contracts.orders import Order, Trade, payment
 
 # Each keeps a transaction under 6.7 M gas, the smallest block of the common development nodes.
@@ -56,21 +57,34 @@ class Job:
     """Each account's opening balance; None for as much as it turns out to need."""
     credit_limit: int
     periods: Sequence[Period]
+    start: int = 0
+    """When the first period began, in Unix seconds."""
+    files: bytes = bytes(32)
+    """The digest of the run's files; zero for a folder that has no seal."""
+
+    def binding(self, salt: bytes) -> Binding:
+        edges = [self.start, *(period.end for period in self.periods)]
+        longest_period = max(end - start for start, end in pairwise(edges))
+        roots = bytes.fromhex(fingerprint(period.root for period in self.periods))
+        return Binding(roots, self.files, salt, self.start, longest_period)
 
     def opening_balances(self) -> list[int]:
         """What an account needs is the most that it is ever behind, less its credit limit, up to a whole unit."""
-        spent, most = [0] * len(self.names), [0] * len(self.names)
+        spent = [0] * len(self.names)
+        most = [0] * len(self.names)
         for period in self.periods:
             running = list(spent)
             for match in period.matches:
                 amount = payment(match.wh, match.price)
-                payer, payee = (match.buyer, match.seller) if amount >= 0 else (match.seller, match.buyer)
+                payer = match.buyer if amount >= 0 else match.seller
+                payee = match.seller if amount >= 0 else match.buyer
                 running[payer] += abs(amount)
                 most[payer] = max(most[payer], running[payer])
                 running[payee] -= abs(amount)
             spent = [before + bill for before, bill in zip(spent, period.bills, strict=True)]
             most = list(map(max, most, spent))
-        needs = (-(-max(peak - self.credit_limit, 0) // _UNIT) * _UNIT for peak in most)
+        shortfalls = (max(peak - self.credit_limit, 0) for peak in most)
+        needs = ((shortfall + _UNIT - 1) // _UNIT * _UNIT for shortfall in shortfalls)
         return [need if given is None else given for need, given in zip(needs, self.prepaid, strict=True)]
 
 
@@ -91,8 +105,9 @@ class Calls:
     def addresses(self) -> list[str]:
         return [key.address for key in self.keys]
 
-    def deployment(self) -> Call:
-        return Call(DEPLOY, (self.job.mode, f"wattbazaar {self.job.currency} credit", f"w{self.job.currency}"))
+    def deployment(self, salt: bytes) -> Call:
+        job = self.job
+        return Call(DEPLOY, (job.mode, f"wattbazaar {job.currency} credit", f"w{job.currency}", job.binding(salt)))
 
     def after_deployment(self, chain_id: int, contract: str) -> Iterator[Call]:
         openings = pack(zip(self.addresses, self.job.opening_balances(), strict=True))
@@ -106,11 +121,13 @@ class Calls:
             yield from self._closing(number, period)
 
     def _signed(self, match: Match, chain_id: int, contract: str) -> Trade:
-        buyer, seller = self.keys[match.buyer], self.keys[match.seller]
+        buyer = self.keys[match.buyer]
+        seller = self.keys[match.seller]
         buy = Order(buyer.address, True, match.buy_wh, match.buy_limit, match.expiry, match.buy_nonce)
         sell = Order(seller.address, False, match.sell_wh, match.sell_limit, match.expiry, match.sell_nonce)
-        signatures = buyer.sign(buy.digest(chain_id, contract)), seller.sign(sell.digest(chain_id, contract))
-        return Trade(buy, signatures[0], sell, signatures[1], match.wh, match.price, match.time)
+        buy_signature = buyer.sign(buy.digest(chain_id, contract))
+        sell_signature = seller.sign(sell.digest(chain_id, contract))
+        return Trade(buy, buy_signature, sell, sell_signature, match.wh, match.price, match.time)
 
     def _closing(self, number: int, period: Period) -> Iterator[Call]:
         """What the period's trades left unpaid, which is all of it in period mode."""

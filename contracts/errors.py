@@ -17,3 +17,10 @@ class RefusedError(ChainError):
     def __init__(self, error: Call) -> None:
         super().__init__(f"the contract refused it: {error.function}({', '.join(map(str, error.arguments))})")
         self.error = error
+
+
+class DisplacedError(ChainError):
+    """Another transaction of the same key took the nonce, so ours can never be mined and may be signed again."""
+
+    def __init__(self) -> None:
+        super().__init__("another program keeps using the operator's key on this node; give each a key of its own")

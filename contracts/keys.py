@@ -61,6 +61,14 @@ def check_fit_for(key: Key, chain_id: int) -> None:
         )
 
 
+def is_public_address(address: str) -> bool:
+    """Whether its key is one of those that anvil, Hardhat and eth-tester hand out."""
+    if address == TEST_KEY.address:
+        return True
+    secrets = [*_mnemonic_secrets(), *(number.to_bytes(32) for number in range(1, 11))]
+    return any(Key(secret).address == address for secret in secrets)
+
+
 def _is_public(key: Key) -> bool:
     # eth-tester's keys are 1, 2, 3...
     return int.from_bytes(key.secret) < 2**64 or key.secret in _mnemonic_secrets()

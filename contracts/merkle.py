@@ -21,6 +21,11 @@ def fingerprint(roots: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(roots)).hexdigest()
 
 
+def seal(fingerprint: str, files: bytes) -> str:
+    """One hash for a run and all its files, as the contract's `SEAL`."""
+    return hashlib.sha256(bytes.fromhex(fingerprint) + files).hexdigest()
+
+
 class Tree:
     """A node left without a partner moves up unchanged."""
 

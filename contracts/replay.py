@@ -1,13 +1,17 @@
 """Run a journal again on a fresh chain, which then holds whatever the journal really does."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from eth_utils.exceptions import ValidationError
 
+from wattbazaar.contracts.abi import Event
 from wattbazaar.contracts.chain import EmbeddedChain
 from wattbazaar.contracts.errors import ChainError, RefusedError
-from wattbazaar.contracts.journal import Entry
+from wattbazaar.contracts.journal import OWN_FUNCTIONS, Entry
 from wattbazaar.contracts.keys import EMBEDDED_CHAIN_ID
+from wattbazaar.contracts.outside import may_be_unsigned
+from wattbazaar.contracts.transactions import Receipt, Transaction
 
 
 class ReplayError(ChainError):
@@ -18,51 +22,91 @@ class ReplayError(ChainError):
         self.index = index
 
 
-def replay(entries: Sequence[Entry], chain: EmbeddedChain) -> Iterator[int]:
-    """Send the entries to a fresh chain that has their chain id, and yield how many are done."""
+def replay(entries: Sequence[Entry], chain: EmbeddedChain) -> Iterator[list[Event]]:
+    """Send the entries to a fresh chain that has their chain id, and yield each one's events."""
     _check_origin(entries)
-    done = 0
-    for batch in chain.batches(entries, lambda entry: entry.transaction.data):
-        for run in _unbroken(batch):
-            first = run[0].transaction
-            if done == 0 or first.nonce != chain.nonce(first.sender):
-                chain.endow(first.sender, first.nonce)
-            try:
-                receipts = chain.send([entry.transaction for entry in run])
-            except ValidationError as error:
-                raise ReplayError(done, f"no chain would take it: {error}") from None
-            for entry, receipt in zip(run, receipts, strict=True):
-                if receipt.error:
-                    raise ReplayError(done, str(RefusedError(receipt.error)))
-                # Another node may price gas by the rules of another fork.
-                if chain.chain_id == EMBEDDED_CHAIN_ID and receipt.gas_used != entry.receipt.gas_used:
-                    raise ReplayError(done, f"it uses {receipt.gas_used:,} gas, not {entry.receipt.gas_used:,}")
-                done += 1
-            yield done
+    receipts = _receipts(entries, chain)
+    for index, entry in enumerate(entries):
+        try:
+            receipt = next(receipts)
+        except ValidationError as error:
+            raise ReplayError(index, f"no chain would take it: {error}") from None
+        if fault := _difference(entry, receipt, chain):
+            raise ReplayError(index, fault)
+        yield receipt.events or []
+
+
+def _receipts(entries: Sequence[Entry], chain: EmbeddedChain) -> Iterator[Receipt]:
+    for outside, group in groupby(entries, lambda entry: entry.outside):
+        if outside:
+            for transaction in (entry.transaction for entry in group):
+                yield chain.execute(transaction.sender, transaction.contract, transaction.data)
+            continue
+        for batch in chain.batches((entry.signed for entry in group), lambda transaction: transaction.data):
+            for run in _unbroken(batch):
+                first = run[0]
+                if first.to is None or first.nonce != chain.nonce(first.sender):
+                    chain.endow(first.sender, first.nonce)
+                yield from chain.send(run)
+
+
+def _difference(entry: Entry, receipt: Receipt, chain: EmbeddedChain) -> str | None:
+    if receipt.error:
+        return str(RefusedError(receipt.error))
+    # Another node may price gas by the rules of another fork.
+    if chain.chain_id == EMBEDDED_CHAIN_ID and receipt.gas_used != entry.receipt.gas_used:
+        return f"it uses {receipt.gas_used:,} gas, not {entry.receipt.gas_used:,}"
+    recorded = entry.receipt.events
+    if recorded is None:
+        return None
+    if isinstance(entry.transaction, Transaction):
+        same = recorded == receipt.events
+    else:
+        same = all(event in (receipt.events or []) for event in recorded)
+    return None if same else "its events are not those that the journal records"
 
 
 def _check_origin(entries: Sequence[Entry]) -> None:
-    """One operator deploys one contract on one chain, and then calls it."""
-    first, nonce = entries[0].transaction, -1
-    for index, transaction in enumerate(entry.transaction for entry in entries):
+    """One operator deploys one contract on one chain. Then come its own calls of it, and others' marked as outside."""
+    last_nonces: dict[str, int] = {}
+    for index, entry in enumerate(entries):
         try:
-            signed = (transaction.sender, transaction.chain_id) == (first.sender, first.chain_id)
+            fault = _origin_fault(entry, entries[0].signed, index, last_nonces)
         except ValueError:
-            signed = False
-        if not signed:
-            raise ReplayError(index, "it does not bear the signature of the operator who deployed the contract")
-        if (transaction.to is None) != (index == 0) or transaction.contract != first.contract:
-            raise ReplayError(index, "a journal deploys the contract first, and then calls only that contract")
-        if transaction.nonce <= nonce:
-            raise ReplayError(index, "it is repeated or out of order")
-        nonce = transaction.nonce
+            fault = "it bears no valid signature"
+        if fault:
+            raise ReplayError(index, fault)
 
 
-def _unbroken(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
+def _origin_fault(entry: Entry, deployment: Transaction, index: int, last_nonces: dict[str, int]) -> str | None:
+    transaction = entry.transaction
+    call = transaction.call
+    if (call.function == "deploy") != (index == 0) or transaction.contract != deployment.contract:
+        return "a journal deploys the contract first, and then calls only that contract"
+    if entry.outside and (index == 0 or deployment.chain_id == EMBEDDED_CHAIN_ID):
+        return "no outside call can have been made there"
+    if not entry.outside and call.function not in OWN_FUNCTIONS:
+        return "it is an outside call, but is not marked as one"
+    if entry.outside and not isinstance(transaction, Transaction):
+        return None if may_be_unsigned(call) else "it needs a signature"
+    signed = entry.signed
+    if (signed.to is None) != (index == 0):
+        return "a journal deploys the contract first, and then calls only that contract"
+    if not entry.outside and signed.sender != deployment.sender:
+        return "it does not bear the signature of the operator who deployed the contract"
+    if signed.chain_id != deployment.chain_id:
+        return "it was signed for another chain"
+    if signed.nonce <= last_nonces.get(signed.sender, -1):
+        return "it is repeated or out of order"
+    last_nonces[signed.sender] = signed.nonce
+    return None
+
+
+def _unbroken(transactions: Sequence[Transaction]) -> Iterator[Sequence[Transaction]]:
     """Split where the nonce jumps: on a node, the operator may have sent something else in between."""
     start = 0
-    for index in range(1, len(entries)):
-        if entries[index].transaction.nonce != entries[index - 1].transaction.nonce + 1:
-            yield entries[start:index]
+    for index in range(1, len(transactions)):
+        if transactions[index].nonce != transactions[index - 1].nonce + 1:
+            yield transactions[start:index]
             start = index
-    yield entries[start:]
+    yield transactions[start:]

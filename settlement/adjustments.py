@@ -15,7 +15,8 @@ _LONGEST_REASON = 500
 
 def read_adjustments(path: Path, heading: Heading) -> dict[tuple[int, str], Counter[int]]:
     """What each account pays on top of its bill, for each period and reason."""
-    table, row_of = read_table(path), {name: row for row, name in enumerate(heading.names)}
+    table = read_table(path)
+    row_of = {name: row for row, name in enumerate(heading.names)}
     table.require(_COLUMNS)
     found: defaultdict[tuple[int, str], Counter[int]] = defaultdict(Counter)
     for row, (period, name, amount, reason) in enumerate(zip(*map(table.text, _COLUMNS), strict=True)):

@@ -31,8 +31,11 @@ _MOST_ACCOUNT_SLOTS = 50_000
 
 def match_orders(book: Book, clearing: Clearing, start: int, end: int) -> list[Match]:
     """The trades of the slot between two Unix times. An order's nonce is its place in the book."""
-    owner, wh, limit = book.owner.tolist(), book.wh.tolist(), book.price.tolist()
-    energy, value = defaultdict[tuple[int, int], int](int), defaultdict[tuple[int, int], int](int)
+    owner = book.owner.tolist()
+    wh = book.wh.tolist()
+    limit = book.price.tolist()
+    energy = defaultdict[tuple[int, int], int](int)
+    value = defaultdict[tuple[int, int], int](int)
     for buy, sell, traded, price in _pairs(book, clearing):
         energy[buy, sell] += traded
         value[buy, sell] += traded * price
@@ -51,7 +54,9 @@ def _pairs(book: Book, clearing: Clearing) -> Iterator[tuple[int, int, int, int]
         columns = (pairs.buy_order, pairs.sell_order, pairs.wh, pairs.price)
         yield from zip(*(column.tolist() for column in columns), strict=True)
         return
-    filled, paid, is_buy = clearing.filled_wh.tolist(), clearing.payment.tolist(), book.is_buy.tolist()
+    filled = clearing.filled_wh.tolist()
+    paid = clearing.payment.tolist()
+    is_buy = book.is_buy.tolist()
     # Pairing both sides in order of price meets every limit if any pairing does.
     orders = [order for order in np.argsort(-book.price, kind="stable").tolist() if filled[order] > 0]
     zones = defaultdict(list)
@@ -62,7 +67,8 @@ def _pairs(book: Book, clearing: Clearing) -> Iterator[tuple[int, int, int, int]
         buys = [order for order in pool if left[order] and is_buy[order]]
         sells = [order for order in pool if left[order] and not is_buy[order]]
         while buys and sells:
-            buy, sell = buys[-1], sells[-1]
+            buy = buys[-1]
+            sell = sells[-1]
             traded = min(left[buy], left[sell])
             yield buy, sell, traded, round(-1000 * paid[sell] / filled[sell])
             for side in (buys, sells):

@@ -41,6 +41,8 @@ class Hashed:
     """By account."""
     strays: set[tuple[int, str]] = field(default_factory=set)
     """The period and the name of rows that belong to no account."""
+    order: Any = field(default_factory=hashlib.sha256)
+    """A running hash of whose each row is. With the digests, it fixes the whole table."""
 
 
 def batch_rows(accounts: int) -> int:
@@ -74,22 +76,25 @@ def digest_of(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
 
 def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int) -> Iterator[Hashed]:
     """Yield the same result after each batch; it is complete when the iteration ends."""
-    columns, count = pq.read_schema(path).names, len(names)
-    empty, row_of = _begin(columns), {name: row for row, name in enumerate(names)}
+    columns = pq.read_schema(path).names
+    count = len(names)
+    empty = _begin(columns)
     digests = np.tile(np.frombuffer(empty.digest(), np.uint8), (len(ends), count, 1))
     result = Hashed(digests, np.zeros((len(ends), count), np.int64), np.zeros(count, bool))
-    flat, hashers = digests.reshape(-1, 32), dict[int, Any]()
-    lookup = _Lookup(row_of)
+    flat = digests.reshape(-1, 32)
+    hashers: dict[int, Any] = {}
+    lookup = _Lookup({name: row for row, name in enumerate(names)})
     for batch in batches(path, size):
         cells = [lookup.cells(name, column) for name, column in zip(columns, batch.columns, strict=True)]
         periods = period_of(cells[columns.index("time")], ends)
-        places, keys = _owned(batch, OWNERS[path.stem], lookup, periods, result.strays)
+        places, keys = _owned(batch, OWNERS[path.stem], lookup, periods, result)
         rows = np.ascontiguousarray(np.stack(cells, dtype="<i8").T).take(places, axis=0)
         starts = np.flatnonzero(np.diff(keys, prepend=-1))
         result.has_rows[keys[starts] % count] = True
         if "payment" in columns and len(starts):
             result.payments.reshape(-1)[keys[starts]] += np.add.reduceat(rows[:, columns.index("payment")], starts)
-        data, edges = rows.reshape(-1).data, (np.append(starts, len(keys)) * len(columns)).tolist()
+        data = rows.reshape(-1).data
+        edges = (np.append(starts, len(keys)) * len(columns)).tolist()
         for key, start, stop in zip(keys[starts].tolist(), edges, edges[1:], strict=False):
             if key not in hashers:
                 hashers[key] = empty.copy()
@@ -103,6 +108,41 @@ def hash_table(path: Path, names: Sequence[str], ends: Sequence[int], size: int)
     yield result
 
 
+def table_digest(path: Path, hashed: Hashed | None = None) -> bytes:
+    """The digest of any Parquet table's content, whichever library stored it. `hashed` saves reading its rows."""
+    schema = pq.read_schema(path)
+    digest = hashlib.sha256(json.dumps([[column.name, cell_kind(column.type)] for column in schema]).encode())
+    if hashed is not None:
+        digest.update(hashed.digests.tobytes())
+        digest.update(hashed.order.digest())
+        return digest.digest()
+    hashers = [hashlib.sha256() for _ in schema]
+    lookup = _Lookup({})
+    for batch in batches(path, batch_rows(0)):
+        for hasher, name, column in zip(hashers, schema.names, batch.columns, strict=True):
+            if cell_kind(column.type) == "other":
+                hasher.update("".join(f"{value!r}\n" for value in column.to_pylist()).encode())
+            else:
+                hasher.update(lookup.cells(name, column).astype("<i8").data)
+    for hasher in hashers:
+        digest.update(hasher.digest())
+    return digest.digest()
+
+
+def cell_kind(kind: pa.DataType) -> str:
+    """How a column's cells are hashed: "time in ZONE", "fraction", "whole", "text" or "other"."""
+    if pa.types.is_dictionary(kind):
+        kind = kind.value_type
+    if pa.types.is_timestamp(kind):
+        return f"time in {kind.tz}"
+    if pa.types.is_floating(kind):
+        return "fraction"
+    if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
+        return "whole"
+    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_null(kind)
+    return "text" if is_text else "other"
+
+
 def _finish(hashers: dict[int, Any], digests: Digests, before: int) -> None:
     if hashers and min(hashers) < before:
         for key in [key for key in hashers if key < before]:
@@ -110,10 +150,12 @@ def _finish(hashers: dict[int, Any], digests: Digests, before: int) -> None:
 
 
 def _owned(
-    batch: pa.RecordBatch, owners: Sequence[str], lookup: "_Lookup", periods: Ints, strays: set[tuple[int, str]]
+    batch: pa.RecordBatch, owners: Sequence[str], lookup: "_Lookup", periods: Ints, result: Hashed
 ) -> tuple[Ints, Ints]:
     """Each row's place in the batch, once for each of its owners, and `period * accounts + account`; in that order."""
     accounts = np.stack([lookup.accounts(name, batch[name]) for name in owners], axis=1)
+    result.order.update(accounts.astype("<i4"))
+    strays = result.strays
     if len(owners) == 2:
         accounts[accounts[:, 0] == accounts[:, 1], 1] = _NOBODY
     for place in np.flatnonzero(np.maximum(accounts[:, 0], accounts[:, -1]) == _NOBODY)[: 10 - len(strays)].tolist():

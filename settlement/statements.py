@@ -28,7 +28,8 @@ FILE = "statements.parquet"
 PARTS = ("ledger", "flows", "trades")
 """A statement's details are the SHA-256 of its digests of these three tables, in this order."""
 
-_FORMAT = 1
+_FORMAT = 2
+"""From format 2, the folder also has a seal."""
 
 
 @contextmanager
@@ -95,11 +96,14 @@ class Ledger:
 
     @classmethod
     def read(cls, folder: Path, heading: Heading) -> "Ledger":
-        path, row_of = folder / "ledger.parquet", {name: row for row, name in enumerate(heading.names)}
+        path = folder / "ledger.parquet"
+        row_of = {name: row for row, name in enumerate(heading.names)}
         with reading(path):
             table = pq.read_table(path, use_threads=False)
-            names, labels = table["participant"].to_pylist(), table["item"].to_pylist()
-            periods, values = (np.asarray(table[name].cast(pa.int64())) for name in ("period", "amount"))
+            names = table["participant"].to_pylist()
+            labels = table["item"].to_pylist()
+            periods = np.asarray(table["period"].cast(pa.int64()))
+            values = np.asarray(table["amount"].cast(pa.int64()))
             items = sorted(set(labels))
             accounts = np.array([row_of.get(name, -1) for name in names], dtype=np.int64)
             columns = np.array([items.index(label) for label in labels], dtype=np.int64)
@@ -127,6 +131,8 @@ class Statements:
     """By period and account."""
     digests: dict[str, Digests]
     """For each of `PARTS`."""
+    has_seal: bool = True
+    """False for a run from a release that made no seal.json."""
 
     def details(self, period: int, account: int) -> bytes:
         return hashlib.sha256(b"".join(self.digests[part][period, account].tobytes() for part in PARTS)).digest()
@@ -144,7 +150,8 @@ class Statements:
         return fingerprint(self.roots)
 
     def write(self, folder: Path) -> None:
-        heading, (periods, accounts) = self.heading, self.amounts.shape
+        heading = self.heading
+        periods, accounts = self.amounts.shape
         rows = np.tile(np.arange(accounts), periods)
         columns = {
             "period": np.repeat(np.arange(periods), accounts),
@@ -166,12 +173,13 @@ class Statements:
             if about["format"] > _FORMAT:
                 raise ValueError(f"its format is {about['format']}, which needs a later release")
             amounts = np.asarray(table["amount"]).reshape(len(about["periods"]), -1)
-            names, kinds = (table[name][: amounts.shape[1]].to_pylist() for name in ("participant", "kind"))
+            names = table["participant"][: amounts.shape[1]].to_pylist()
+            kinds = table["kind"][: amounts.shape[1]].to_pylist()
             if amounts.dtype != np.int64 or not names or None in names + kinds or len(set(names)) < len(names):
                 raise ValueError("it needs a whole amount for each period and account")
             joined = {part: b"".join(table[f"{part}_digest"].to_pylist()) for part in PARTS}
             digests = {part: np.frombuffer(joined[part], np.uint8).reshape(*amounts.shape, 32) for part in PARTS}
-        return cls(Heading(about["currency"], about["periods"], names, kinds), amounts, digests)
+        return cls(Heading(about["currency"], about["periods"], names, kinds), amounts, digests, about["format"] > 1)
 
 
 @dataclass(frozen=True)
@@ -180,13 +188,15 @@ class Tables:
 
     statements: Statements
     ledger: Ledger
-    flows: Hashed
+    hashed: dict[str, Hashed]
+    """For the flows and the trades."""
     strays: dict[str, Sequence[tuple[int, str]]] = field(default_factory=dict)
     """For each of `PARTS`, rows that belong to no statement."""
 
     @classmethod
     def read(cls, folder: Path, heading: Heading, stage: str, progress: Progress) -> "Tables":
-        ledger, hashed = Ledger.read(folder, heading), {}
+        ledger = Ledger.read(folder, heading)
+        hashed = {}
         progress(stage, 0, None)
         for part in OWNERS:
             for step, so_far in enumerate(_hashing(folder / f"{part}.parquet", heading)):
@@ -195,7 +205,7 @@ class Tables:
         digests = {"ledger": ledger.digests(heading)} | {part: one.digests for part, one in hashed.items()}
         strays = {"ledger": ledger.strays} | {part: sorted(one.strays) for part, one in hashed.items()}
         statements = Statements(heading, ledger.amounts.sum(axis=2), digests)
-        return cls(statements, ledger, hashed["flows"], dict(strays))
+        return cls(statements, ledger, hashed, dict(strays))
 
 
 def _hashing(path: Path, heading: Heading) -> Iterator[Hashed]:

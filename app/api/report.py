@@ -28,5 +28,6 @@ def report(folder: Folder) -> Path:
         return write_plan_report(PlanResult(folder))
     from wattbazaar.results.report.run_report import write_run_report
     from wattbazaar.results.run import RunResult
+    from wattbazaar.settlement.exploring import for_report
 
-    return write_run_report(RunResult(folder))
+    return write_run_report(RunResult(folder), for_report(Path(folder)))

@@ -3,14 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.core.errors import InputError
 from wattbazaar.core.progress import Progress, silent
 from wattbazaar.results.storage.outputs import Folder
-from wattbazaar.scenarios.schema.settlement import chain_fault
-from wattbazaar.settlement import audit, record
-from wattbazaar.settlement.adjustments import read_adjustments
-from wattbazaar.settlement.session import Session
-from wattbazaar.settlement.statements import Statements
+from wattbazaar.settlement import record
+from wattbazaar.settlement.session import resume
 
 
 def settle(
@@ -23,35 +19,23 @@ def settle(
 ) -> dict[str, Any]:
     """Finish a run's settlement, paying no period twice, and return the summary's `settlement` entry.
 
+    On a node it also records the calls that wallets have made since, even if the run is already settled.
+
     Args:
-        folder: A run folder. Its tables are checked against its fingerprint first.
+        folder: A run folder. Its files are checked against its seal first.
         chain: "embedded" or a node's URL; by default the run's, or "embedded" if it had none.
         top_up: Give an account what it lacks when a bill would take it past its credit limit.
         adjust: A CSV file of corrections to record, with the columns `period,participant,amount,reason`.
         progress: Told how far the work is.
     """
     folder = Path(folder)
-    summary, (terms, _) = record.read_summary(folder), record.read_terms(folder)
-    if chain is not None and (fault := "cannot be off here" if chain == "off" else chain_fault(chain)):
-        raise InputError(f"--chain {fault}")
-    sealed, entry = Statements.read(folder), summary.get("settlement", {})
-    corrections = read_adjustments(Path(adjust), sealed.heading) if adjust is not None else {}
-    audit.refuse(folder, list(audit.table_faults(folder, summary, sealed, progress)))
-    before = entry.get("chain", terms.chain)
-    session = Session(folder, sealed, terms, chain or ("embedded" if before == "off" else before))
+    before = record.read_summary(folder).get("settlement")
     try:
-        with session.recording():
-            if not session.was_settled or session.moved(chain) or corrections or session.settler.journal.pending:
-                session.settle(top_up, progress)
-            for (period, reason), amounts in corrections.items():
-                session.adjust(period, reason, amounts, top_up)
+        resume(folder, chain, top_up, None if adjust is None else Path(adjust), progress)
     finally:
-        _refresh_report(folder, entry)
-    return dict(record.read_summary(folder)["settlement"])
+        entry = record.read_summary(folder).get("settlement")
+        if entry != before and (folder / "report.html").is_file():
+            from wattbazaar.api.report import report
 
-
-def _refresh_report(folder: Path, before: dict[str, Any]) -> None:
-    if (folder / "report.html").is_file() and record.read_summary(folder).get("settlement") != before:
-        from wattbazaar.api.report import report
-
-        report(folder)
+            report(folder)
+    return dict(entry or {})

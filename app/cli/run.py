@@ -46,5 +46,6 @@ def command(
     print(f"{result.summary['name']}: {subtitle(result)}\n\n{finding(result)}\n")
     table = comparison(result, brief=True)
     print_table(["", *table.columns[1:]], table.to_numpy().tolist(), numeric=range(1, table.shape[1]))
-    print(f"\nFingerprint: {result.summary['fingerprint']}")
+    print(f"\nSeal, to publish: {result.summary['seal']}")
+    print(f"Fingerprint: {result.summary['fingerprint']}")
     print(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")

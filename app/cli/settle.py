@@ -20,13 +20,14 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Record corrections: a CSV of period,participant,amount,reason.")
     ] = None,
 ) -> None:
-    """Finish a run's settlement, paying no period twice, or record a correction."""
+    """Finish a run's settlement, paying no period twice, or record a correction or wallets' calls."""
     from wattbazaar.api.settle import settle
 
     with progress_display() as progress:
         entry = settle(folder, chain=chain, top_up=top_up, adjust=adjust, progress=progress)
 
     print("Settled: every period is paid, once.\n")
-    counts = [(key.replace("_", " "), f"{entry[key]:,}") for key in ("periods_settled", "transactions", "gas_used")]
+    keys = ("periods_settled", "transactions", "outside_calls", "gas_used")
+    counts = [(key.replace("_", " "), f"{entry[key]:,}") for key in keys if entry.get(key)]
     corrections = [(f"adjustment to period {one['period']}", one["reason"]) for one in entry["adjustments"]]
     print_table(None, [("chain", entry["chain"]), ("contract", entry["contract"]), *counts, *corrections])

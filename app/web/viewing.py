@@ -7,18 +7,19 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint, Response, abort, request, send_file
+from flask import Blueprint, Response, abort, jsonify, request, send_file, url_for
 
 import wattbazaar
-from wattbazaar.core.errors import InputError
+from wattbazaar.core.errors import CheckError, InputError
 from wattbazaar.results.plan import PlanResult
-from wattbazaar.results.report import bill_sections, day_map, slot_curves
+from wattbazaar.results.report import bill_sections, day_map, explorer, slot_curves
 from wattbazaar.results.report.findings import subtitle
 from wattbazaar.results.report.page import fragment
 from wattbazaar.results.report.run_report import run_sections
 from wattbazaar.results.report.studies import plan_sections
 from wattbazaar.results.run import RunResult
 from wattbazaar.results.storage.files import read_json
+from wattbazaar.settlement.exploring import ChainView
 from wattbazaar.web.replay import Replay
 from wattbazaar.web.transfers import files_in, send_zip
 from wattbazaar.web.workspace import SUMMARIES, doubts, workspace
@@ -46,6 +47,21 @@ def _replay(folder: Path, version: int) -> Replay:
     return Replay(folder)
 
 
+@lru_cache(maxsize=2)
+def _chain_view(folder: Path, version: int) -> ChainView:
+    return ChainView(folder)
+
+
+def _chain(name: str) -> Json | None:
+    """The explorer's index. The page fetches each part as it is needed, so that nothing is left out."""
+    folder = _run(name).folder
+    try:
+        view = _chain_view(folder, _version(folder))
+    except (CheckError, InputError):
+        return None  # The section says so.
+    return view.index() | {"source": url_for(".chain", name=name)} if view.entries else None
+
+
 def _run(name: str) -> RunResult:
     folder = workspace().result("runs", name)
     return _opened(folder, _version(folder))
@@ -71,12 +87,32 @@ def results() -> Json:
 def run(name: str) -> Json:
     found = _run(name)
     summary = found.summary
-    return {"about": subtitle(found), "fingerprint": summary["fingerprint"], "days": day_map.dates(found)}
+    hashes = {"fingerprint": summary["fingerprint"], "seal": summary.get("seal")}
+    return {"about": subtitle(found), **hashes, "days": day_map.dates(found)}
 
 
 @routes.get("/runs/<name>/report")
 def report(name: str) -> Json:
-    return {"html": fragment(*run_sections(_run(name)))}
+    return {"html": fragment(*run_sections(_run(name), _chain(name)))}
+
+
+@routes.get("/runs/<name>/chain")
+def chain(name: str) -> Json:
+    """The explorer by itself, opened at `account` if that is given."""
+    index = _chain(name)
+    if index is None:
+        return {"html": fragment(*explorer.sections(_run(name)))}
+    index["openAccount"] = request.args.get("account")
+    return {"html": fragment(explorer.explorer_section(_run(name), index))}
+
+
+@routes.get("/runs/<name>/chain/<path:key>")
+def chain_part(name: str, key: str) -> Response:
+    folder = _run(name).folder
+    try:
+        return jsonify(_chain_view(folder, _version(folder)).part(key))
+    except LookupError:
+        abort(404, f"the chain of {name} has no {key}")
 
 
 @routes.get("/runs/<name>/days/<int:day>")
@@ -128,7 +164,8 @@ def statement(name: str) -> Response:
 def proof(name: str) -> Json:
     """Check a statement as its owner would: against the journal alone."""
     checked = wattbazaar.verify(_statement_file(name), journal=_run(name).folder)
-    return {"transactions": checked.transactions, "periods": checked.periods, "fingerprint": checked.fingerprint}
+    hashes = {"fingerprint": checked.fingerprint, "seal": checked.seal}
+    return {"transactions": checked.transactions, "periods": checked.periods, **hashes}
 
 
 @routes.get("/comparison")

@@ -3,16 +3,19 @@ pragma solidity 0.8.39;
 
 import {AccessControl} from "@openzeppelin/contracts/access/AccessControl.sol";
 import {ERC20} from "@openzeppelin/contracts/token/ERC20/ERC20.sol";
+import {Math} from "@openzeppelin/contracts/utils/math/Math.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 /// @title Prepaid energy credit
 /// @author The wattbazaar project
 /// @notice An ERC-20 token that only registered participants hold. One token is one unit of the market's currency.
 /// A bill may overdraw an account up to its credit limit. The overdraft is a debt, which later income repays first.
+/// Credit that a holder withdraws or transfers may already be owed for energy, so a bill may overdraw the account by
+/// that much more. No holder can therefore make a period fail; the holder falls into arrears instead.
 /// @dev Lists of accounts and amounts are passed as lines: one word each, `amount << 160 | address`.
 abstract contract EnergyCredit is ERC20, AccessControl {
     /// @dev One storage slot, so that a bill costs one write. While period `stamp - 1` is only partly posted, `net`
-    /// already includes its lines and `before` is the balance that counts.
+    /// already includes its lines and `before` is the balance that counts. Transfer events follow `net`.
     struct Account {
         int80 net;
         int80 before;
@@ -33,7 +36,12 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @notice The sum of all overdrafts.
     uint256 public totalDebt;
 
+    /// @notice What each holder has withdrawn or transferred away, less what was transferred to it since.
+    mapping(address holder => uint256 amount) public takenOut;
+
     mapping(address holder => Account account) internal _accounts;
+    /// @dev How much `totalDebt` will grow when the period that is partly posted completes.
+    int256 internal _postedDebt;
 
     /// @notice A participant joined.
     /// @param holder Its address.
@@ -48,7 +56,7 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @param holder The account.
     /// @param amount Millionths of the currency.
     event ToppedUp(address indexed holder, uint256 amount);
-    /// @notice Credit was handed back, to be paid out off the chain.
+    /// @notice Credit was handed back, to be paid out off the chain once the open period is settled, less any arrears.
     /// @param holder The account.
     /// @param amount Millionths of the currency.
     event Withdrawn(address indexed holder, uint256 amount);
@@ -58,7 +66,6 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     error InvalidHolder(address holder);
     error LengthMismatch();
     error CreditLimitExceeded(address holder, uint256 debt, uint256 creditLimit);
-    error PeriodIncomplete(uint256 period);
 
     /// @notice Register participants. An opening balance above zero needs the treasurer's role too.
     /// @param lines Each one's address and opening balance.
@@ -88,9 +95,10 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @param holder The account.
     /// @param creditLimit The new limit.
     function setCreditLimit(address holder, uint64 creditLimit) external onlyRole(REGISTRAR_ROLE) {
-        Account storage account = _movable(holder);
-        if (_debt(account.net) > creditLimit) revert CreditLimitExceeded(holder, _debt(account.net), creditLimit);
+        Account storage account = _registered(holder);
         account.creditLimit = creditLimit;
+        _checkLimit(holder, _debt(account.net));
+        _checkLimit(holder, _debt(netBalanceOf(holder)));
         emit CreditLimitSet(holder, creditLimit);
     }
 
@@ -118,6 +126,13 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @return creditLimit How far it may be overdrawn.
     function termsOf(address holder) external view returns (bool registered, uint64 creditLimit) {
         return (_accounts[holder].registered, _accounts[holder].creditLimit);
+    }
+
+    /// @notice Debt beyond the credit limit. It arises only where the holder took out credit that a bill then needed.
+    /// @param holder The account.
+    /// @return Millionths of the currency.
+    function arrearsOf(address holder) external view returns (uint256) {
+        return _debt(netBalanceOf(holder) + int256(uint256(_accounts[holder].creditLimit)));
     }
 
     /// @notice `netBalanceOf` for many accounts in one call.
@@ -158,10 +173,15 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @param to Who is paid, or zero for a withdrawal.
     /// @param value Millionths of the currency.
     function _update(address from, address to, uint256 value) internal override {
-        if (from == address(0)) totalPrepaid += value;
-        else if (balanceOf(from) < value) revert ERC20InsufficientBalance(from, balanceOf(from), value);
-        if (to == address(0)) totalPrepaid -= value;
+        if (from == address(0)) {
+            totalPrepaid += value;
+        } else {
+            if (balanceOf(from) < value) revert ERC20InsufficientBalance(from, balanceOf(from), value);
+            takenOut[from] += value;
+            if (to == address(0)) totalPrepaid -= value;
+        }
         _move(from, to, value);
+        if (from != address(0) && takenOut[to] != 0) takenOut[to] -= Math.min(takenOut[to], value);
     }
 
     /// @notice Move credit at once, overdrawing the payer if its limit allows.
@@ -182,10 +202,12 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @param net Its net balance after.
     /// @return How much its debt grew.
     function _lend(address holder, int256 was, int256 net) internal returns (int256) {
-        (uint256 owed, uint256 owes) = (_debt(was), _debt(net));
-        uint256 creditLimit = _accounts[holder].creditLimit;
-        if (owes > creditLimit) revert CreditLimitExceeded(holder, owes, creditLimit);
-        if (owes > owed) emit Transfer(address(0), holder, owes - owed);
+        uint256 owed = _debt(was);
+        uint256 owes = _debt(net);
+        if (owes > owed) {
+            _checkLimit(holder, owes);
+            emit Transfer(address(0), holder, owes - owed);
+        }
         if (owes < owed) emit Transfer(holder, address(0), owed - owes);
         return int256(owes) - int256(owed);
     }
@@ -202,20 +224,38 @@ abstract contract EnergyCredit is ERC20, AccessControl {
     /// @param holder The account.
     /// @param amount What it gains.
     function _add(address holder, int256 amount) private {
-        Account storage account = _movable(holder);
+        Account storage account = _registered(holder);
         int256 was = account.net;
         int256 net = was + amount;
         account.net = SafeCast.toInt80(net);
-        if ((was | net) < 0) totalDebt = uint256(int256(totalDebt) + _lend(holder, was, net));
+        int256 lent = (was | net) < 0 ? _lend(holder, was, net) : int256(0);
+        if (account.stamp > periodsSettled) {
+            // Both balances move. The debt that counts now follows `before`; the rest waits for the period.
+            int256 counted = account.before;
+            account.before = SafeCast.toInt80(counted + amount);
+            int256 lentNow = int256(_debt(counted + amount)) - int256(_debt(counted));
+            _postedDebt += lent - lentNow;
+            lent = lentNow;
+        }
+        if (lent != 0) totalDebt = uint256(int256(totalDebt) + lent);
     }
 
-    /// @notice Find an account that must exist, and that no incomplete period has a claim on.
+    /// @notice Refuse a debt beyond the account's credit limit and what its holder took out.
+    /// @param holder The account.
+    /// @param debt What it would owe.
+    function _checkLimit(address holder, uint256 debt) private view {
+        uint256 creditLimit = _accounts[holder].creditLimit;
+        if (debt > creditLimit && debt - creditLimit > takenOut[holder]) {
+            revert CreditLimitExceeded(holder, debt, creditLimit);
+        }
+    }
+
+    /// @notice Find an account that must exist.
     /// @param holder Its address.
     /// @return account Its record.
-    function _movable(address holder) private view returns (Account storage account) {
+    function _registered(address holder) private view returns (Account storage account) {
         account = _accounts[holder];
         if (!account.registered) revert NotRegistered(holder);
-        if (account.stamp > periodsSettled) revert PeriodIncomplete(periodsSettled);
     }
 
     /// @notice The overdrawn part of a net balance.

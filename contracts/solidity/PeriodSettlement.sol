@@ -12,6 +12,17 @@ import {EnergyCredit} from "./EnergyCredit.sol";
 /// Periods settle once, in order, and sum to zero. A positive amount pays; a negative one is paid.
 /// @dev In Transfer events bills pass through this contract's own address, which ends each period with nothing.
 contract PeriodSettlement is EnergyCredit {
+    /// @dev What ties a deployment to one run. `fingerprint` is the SHA-256 of the roots that the run will settle, and
+    /// `files` the digest of its folder. `salt` tells apart deployments of equal runs. `start` is in Unix seconds, and
+    /// `longestPeriod` in seconds.
+    struct Run {
+        bytes32 fingerprint;
+        bytes32 files;
+        bytes32 salt;
+        int64 start;
+        uint32 longestPeriod;
+    }
+
     /// @notice May settle periods and trades, and record adjustments.
     bytes32 public constant OPERATOR_ROLE = keccak256("OPERATOR_ROLE");
 
@@ -19,8 +30,16 @@ contract PeriodSettlement is EnergyCredit {
     uint256 private constant NET_BITS = (1 << 80) - 1;
     uint256 private constant KEPT_BITS = (((1 << 64) - 1) << 160) | (1 << 248);
 
-    /// @notice The market's clock in Unix seconds, as the operator states it. It never runs backwards.
-    int64 public marketTime = type(int64).min;
+    /// @notice The seal of the run that this contract was deployed for.
+    bytes32 public immutable SEAL;
+    /// @notice The most seconds that a period may last.
+    uint32 public immutable LONGEST_PERIOD;
+
+    /// @notice The market's clock in Unix seconds, as the operator states it. It never runs backwards, and never
+    /// further than `LONGEST_PERIOD` beyond `periodStart`.
+    int64 public marketTime;
+    /// @notice When the next period began, in Unix seconds.
+    int64 public periodStart;
     /// @notice How many lines of the next period are posted.
     uint32 public linesPosted;
     /// @notice The Merkle root of each complete period's statements.
@@ -29,8 +48,16 @@ contract PeriodSettlement is EnergyCredit {
     mapping(uint256 period => mapping(bytes32 reason => bool done)) public adjusted;
 
     int128 private _postedSum;
-    int128 private _postedDebt;
+    uint32 private _accountsPosted;
 
+    /// @notice The contract was deployed for a run.
+    /// @param seal The run's seal.
+    /// @param salt What tells this deployment from another of an equal run.
+    event Opened(bytes32 indexed seal, bytes32 salt);
+    /// @notice Posted lines were taken back.
+    /// @param period The number of the period that they were for.
+    /// @param accountsLeft How many accounts still have lines posted. At zero, the period can start afresh.
+    event Cancelled(uint256 indexed period, uint256 accountsLeft);
     /// @notice Part of a period was posted. It does not count yet.
     /// @param period Its number, from 0.
     /// @param linesPosted How many of its lines are in.
@@ -53,11 +80,19 @@ contract PeriodSettlement is EnergyCredit {
     error NotSettled(uint256 period);
     error AlreadyAdjusted(uint256 period);
     error ClockRunsBackwards(int64 given, int64 marketTime);
+    error TooFarAhead(int64 given, int256 latest);
+    error PeriodIncomplete(uint256 period);
 
     /// @notice The deployer gets every role, and may hand them on.
     /// @param tokenName The name that wallets show.
     /// @param tokenSymbol The symbol that wallets show.
-    constructor(string memory tokenName, string memory tokenSymbol) ERC20(tokenName, tokenSymbol) {
+    /// @param run The run that it is for.
+    constructor(string memory tokenName, string memory tokenSymbol, Run memory run) ERC20(tokenName, tokenSymbol) {
+        SEAL = sha256(abi.encode(run.fingerprint, run.files));
+        LONGEST_PERIOD = run.longestPeriod;
+        marketTime = run.start;
+        periodStart = run.start;
+        emit Opened(SEAL, run.salt);
         _grantRole(DEFAULT_ADMIN_ROLE, msg.sender);
         _grantRole(REGISTRAR_ROLE, msg.sender);
         _grantRole(TREASURER_ROLE, msg.sender);
@@ -65,16 +100,29 @@ contract PeriodSettlement is EnergyCredit {
     }
 
     /// @notice Post part of a period too large for one transaction. No balance changes until `settle` completes it,
-    /// and until then the accounts posted cannot pay or be paid. A line posted in error is undone by posting its opposite.
+    /// and holders can use their credit meanwhile. `cancel` takes posted lines back.
     /// @param period The next period's number.
     /// @param firstLine How many of its lines are already posted, so that no chunk is taken twice.
     /// @param lines Accounts and what they pay.
     function post(uint256 period, uint256 firstLine, int256[] calldata lines) external onlyRole(OPERATOR_ROLE) {
-        (int256 sum, int256 lent) = _post(period, firstLine, lines);
+        (int256 sum, int256 lent, uint256 accounts) = _post(period, firstLine, lines);
         _postedSum += SafeCast.toInt128(sum);
-        _postedDebt += SafeCast.toInt128(lent);
+        _postedDebt += lent;
+        _accountsPosted += SafeCast.toUint32(accounts);
         linesPosted = SafeCast.toUint32(firstLine + lines.length);
         emit ChunkPosted(period, linesPosted);
+    }
+
+    /// @notice Take back all that is posted to some accounts. Once none is left, the period starts again at line 0.
+    /// @param period The next period's number.
+    /// @param holders The accounts. One with nothing posted is passed over.
+    function cancel(uint256 period, address[] calldata holders) external onlyRole(OPERATOR_ROLE) {
+        if (period != periodsSettled) revert WrongPeriod(period, periodsSettled);
+        for (uint256 i = 0; i < holders.length; ++i) {
+            if (_accounts[holders[i]].stamp > period) _unpost(holders[i]);
+        }
+        if (_accountsPosted == 0) linesPosted = 0;
+        emit Cancelled(period, _accountsPosted);
     }
 
     /// @notice Post a period's last lines, or all of them, and complete it.
@@ -88,13 +136,17 @@ contract PeriodSettlement is EnergyCredit {
         onlyRole(OPERATOR_ROLE)
     {
         if (root == 0) revert MissingRoot();
-        (int256 sum, int256 lent) = _post(period, firstLine, lines);
+        (int256 sum, int256 lent,) = _post(period, firstLine, lines);
         if (sum + _postedSum != 0) revert NotZeroSum(sum + _postedSum);
         totalDebt = uint256(int256(totalDebt) + lent + _postedDebt);
-        (_postedSum, _postedDebt, linesPosted) = (0, 0, 0);
+        _postedSum = 0;
+        _postedDebt = 0;
+        _accountsPosted = 0;
+        linesPosted = 0;
         rootOf[period] = root;
         ++periodsSettled;
         _advance(end);
+        periodStart = end;
         emit PeriodSettled(period, root, end);
     }
 
@@ -109,7 +161,7 @@ contract PeriodSettlement is EnergyCredit {
         bytes32 key = keccak256(bytes(reason));
         if (adjusted[period][key]) revert AlreadyAdjusted(period);
         adjusted[period][key] = true;
-        (int256 sum, int256 lent) = _charge(lines, periodsSettled);
+        (int256 sum, int256 lent,) = _charge(lines, periodsSettled);
         if (sum != 0) revert NotZeroSum(sum);
         totalDebt = uint256(int256(totalDebt) + lent);
         emit Adjusted(period, reason);
@@ -135,7 +187,24 @@ contract PeriodSettlement is EnergyCredit {
     /// @param time Unix seconds.
     function _advance(int64 time) internal {
         if (time < marketTime) revert ClockRunsBackwards(time, marketTime);
+        int256 latest = int256(periodStart) + int256(uint256(LONGEST_PERIOD));
+        if (time > latest) revert TooFarAhead(time, latest);
         marketTime = time;
+    }
+
+    /// @notice Undo one account's posted lines, with the Transfer events that reverse theirs.
+    /// @param holder The account.
+    function _unpost(address holder) private {
+        Account storage account = _accounts[holder];
+        int256 was = account.net;
+        int256 refund = account.before - was;
+        account.net = account.before;
+        account.stamp = 0;
+        --_accountsPosted;
+        _postedSum -= SafeCast.toInt128(refund);
+        if (refund > 0) emit Transfer(address(this), holder, uint256(refund));
+        _postedDebt += _lend(holder, was, account.net);
+        if (refund < 0) emit Transfer(holder, address(this), uint256(-refund));
     }
 
     /// @notice Take the next lines of the next period.
@@ -144,9 +213,10 @@ contract PeriodSettlement is EnergyCredit {
     /// @param lines Accounts and what they pay.
     /// @return sum What they pay in all.
     /// @return lent How much their debts grow.
+    /// @return accounts How many of them had no line in this period before.
     function _post(uint256 period, uint256 firstLine, int256[] calldata lines)
         private
-        returns (int256 sum, int256 lent)
+        returns (int256 sum, int256 lent, uint256 accounts)
     {
         if (period != periodsSettled) revert WrongPeriod(period, periodsSettled);
         if (firstLine != linesPosted) revert WrongChunk(firstLine, linesPosted);
@@ -160,7 +230,11 @@ contract PeriodSettlement is EnergyCredit {
     /// @param stamp The value of `periodsSettled` from which the charges count.
     /// @return sum What they pay in all.
     /// @return lent How much their debts grow.
-    function _charge(int256[] calldata lines, uint256 stamp) private returns (int256 sum, int256 lent) {
+    /// @return accounts How many of them did not bear this stamp before.
+    function _charge(int256[] calldata lines, uint256 stamp)
+        private
+        returns (int256 sum, int256 lent, uint256 accounts)
+    {
         // slither-disable-start assembly
         for (uint256 i = 0; i < lines.length; ++i) {
             address holder;
@@ -184,6 +258,7 @@ contract PeriodSettlement is EnergyCredit {
                 net := sub(was, amount)
                 if xor(and(shr(224, word), 0xffffff), stamp) {
                     word := or(or(and(word, KEPT_BITS), shl(224, stamp)), shl(80, and(word, NET_BITS)))
+                    accounts := add(accounts, 1)
                 }
                 sstore(slot, or(and(word, not(NET_BITS)), and(net, NET_BITS)))
                 // Unregistered, or either balance negative or too large.

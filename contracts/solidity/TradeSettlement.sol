@@ -59,8 +59,9 @@ contract TradeSettlement is PeriodSettlement, EIP712 {
     /// @notice The deployer gets every role, and may hand them on.
     /// @param tokenName The name that wallets show.
     /// @param tokenSymbol The symbol that wallets show.
-    constructor(string memory tokenName, string memory tokenSymbol)
-        PeriodSettlement(tokenName, tokenSymbol)
+    /// @param run The run that it is for.
+    constructor(string memory tokenName, string memory tokenSymbol, Run memory run)
+        PeriodSettlement(tokenName, tokenSymbol, run)
         EIP712("wattbazaar", "1")
     {}
 
@@ -69,6 +70,7 @@ contract TradeSettlement is PeriodSettlement, EIP712 {
     /// @param trades The trades, in order of time.
     function trade(uint256 period, Trade[] calldata trades) external onlyRole(OPERATOR_ROLE) {
         if (period != periodsSettled) revert WrongPeriod(period, periodsSettled);
+        if (linesPosted != 0) revert PeriodIncomplete(period);
         for (uint256 i = 0; i < trades.length; ++i) {
             _trade(trades[i]);
         }
@@ -84,8 +86,10 @@ contract TradeSettlement is PeriodSettlement, EIP712 {
     /// @notice Check and pay one trade.
     /// @param deal The trade.
     function _trade(Trade calldata deal) private {
-        (address buyer, address seller) = (deal.buy.trader, deal.sell.trader);
-        (uint64 wh, int64 price) = (deal.wh, deal.price);
+        address buyer = deal.buy.trader;
+        address seller = deal.sell.trader;
+        uint64 wh = deal.wh;
+        int64 price = deal.price;
         if (wh == 0) revert EmptyTrade();
         if (!deal.buy.isBuy) revert WrongSide(buyer);
         if (deal.sell.isBuy) revert WrongSide(seller);
@@ -93,7 +97,8 @@ contract TradeSettlement is PeriodSettlement, EIP712 {
         if (price < deal.sell.limitPrice) revert OutsideLimitPrice(seller, deal.sell.limitPrice, price);
         _advance(deal.time);
 
-        (bytes32 buy, bytes32 sell) = (hashOrder(deal.buy), hashOrder(deal.sell));
+        bytes32 buy = hashOrder(deal.buy);
+        bytes32 sell = hashOrder(deal.sell);
         if (matched[buy][sell]) revert TradeReplayed(buyer, seller);
         matched[buy][sell] = true;
         _fill(deal.buy, buy, deal.buySignature, wh);

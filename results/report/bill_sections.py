@@ -36,9 +36,15 @@ def _energy(flows: pd.DataFrame) -> Block:
 
 
 def _periods(statement: Mapping[str, Any]) -> pd.DataFrame:
-    periods, currency = statement["periods"], statement["currency"]
+    periods = statement["periods"]
+    currency = statement["currency"]
     items = sorted({item for period in periods for item in period["items"]})
     table: dict[str, list[Any]] = {"From": [period["start"][:10] for period in periods]}
+    for verb, price in (("bought", "buy_price"), ("sold", "sell_price")):
+        if float(statement["energy"][f"{verb}_kwh"]):
+            energies = [period["energy"] for period in periods]
+            table[f"{verb.capitalize()} (kWh)"] = [float(energy[f"{verb}_kwh"]) for energy in energies]
+            table[f"{verb.capitalize()} at ({currency}/kWh)"] = [float(energy[price] or "nan") for energy in energies]
     for item in items:
         table[f"{item[:1].upper()}{item[1:]} ({currency})"] = [float(one["items"].get(item, 0)) for one in periods]
     return pd.DataFrame(table | {f"Period's bill ({currency})": [float(period["amount"]) for period in periods]})
@@ -46,7 +52,9 @@ def _periods(statement: Mapping[str, Any]) -> pd.DataFrame:
 
 def sections(statement: Mapping[str, Any]) -> list[Section]:
     """Of what `wattbazaar.statement` returns."""
-    cost, currency, flows = float(statement["net_cost"]), statement["currency"], _flows(statement)
+    cost = float(statement["net_cost"])
+    currency = statement["currency"]
+    flows = _flows(statement)
     cards = [Card(f"{'Earned' if cost < 0 else 'To pay'} ({currency})", number(abs(cost)), statement["kind"])]
     cards += [
         Card(f"{name.capitalize()} (kWh)", number(total))

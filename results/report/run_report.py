@@ -1,7 +1,8 @@
 """The report of a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -177,17 +178,17 @@ _PARTS: list[Callable[[RunFolder], list[Section]]] = [
     _trucks,
     benchmark.sections,
     feeder_check.sections,
-    explorer.sections,
-    _all_figures,
 ]
 
 
-def run_sections(run: RunFolder) -> list[Section]:
-    return [opening(run), *(section for part in _PARTS for section in part(run))]
+def run_sections(run: RunFolder, chain: Mapping[str, Any] | None = None) -> list[Section]:
+    """`chain` is the chain explorer's data."""
+    findings = [section for part in _PARTS for section in part(run)]
+    return [opening(run), *findings, *explorer.sections(run, chain), *_all_figures(run)]
 
 
-def write_run_report(run: RunFolder) -> Path:
+def write_run_report(run: RunFolder, chain: Mapping[str, Any] | None = None) -> Path:
     path, summary = run.folder / "report.html", run.summary
     about = ". ".join(filter(None, [summary["description"].rstrip("."), subtitle(run)]))
-    write_page(path, summary["name"], about + ".", run_sections(run))
+    write_page(path, summary["name"], about + ".", run_sections(run, chain))
     return path

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from wattbazaar.contracts.abi import DEPLOY, Call, pack
+from wattbazaar.contracts.abi import DEPLOY, Binding, Call, pack
 from wattbazaar.contracts.chain import EmbeddedChain
 from wattbazaar.contracts.keys import TEST_KEY
 from wattbazaar.contracts.merkle import account_id
@@ -20,7 +20,9 @@ class Market:
         self.members = ["ann", "bob", "cy"]
         for key in (TEST_KEY, *self.keys.values()):
             self.chain.admit(key)
-        signed = self.chain.sign(TEST_KEY, None, [Call(DEPLOY, ("trade", "wattbazaar USD credit", "wUSD")).encode()])
+        run = Binding(b"f" * 32, b"d" * 32, b"s" * 32, start=0, longest_period=2000)
+        deployment = Call(DEPLOY, ("trade", "wattbazaar USD credit", "wUSD", run))
+        signed = self.chain.sign(TEST_KEY, None, [deployment.encode()])
         self.chain.send(signed)
         self.contract = signed[0].contract
         self.send("register", self.lines(ann=100, bob=100, cy=100), [account_id(name) for name in self.members], 50)

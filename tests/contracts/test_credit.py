@@ -68,6 +68,7 @@ def test_bad_registrations_and_top_ups_are_refused(market):
         ("setCreditLimit", "0x" + "11" * 20, 5),
         ("topUp", []),
         ("post", 0, 0, []),
+        ("cancel", 0, []),
         ("settle", 0, 0, [], b"r" * 32, 1),
         ("adjust", 0, [], "why"),
         ("trade", 0, []),

@@ -67,6 +67,7 @@ def test_a_payment_rounds_towards_zero(market, wh, price, paid):
         ({"buy": {"is_buy": False}}, "WrongSide"),
         ({"sell": {"is_buy": True}}, "WrongSide"),
         ({"wh": 0}, "EmptyTrade"),
+        ({"time": 2**60, "buy": {"expiry": 2**61}, "sell": {"expiry": 2**61}}, "TooFarAhead"),
         ({"seller": "stranger"}, "NotRegistered"),
         ({"buy": {"limit_price": 151}, "price": 151}, "CreditLimitExceeded"),
     ],

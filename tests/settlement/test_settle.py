@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import socket
 from decimal import Decimal
@@ -46,7 +47,7 @@ def test_the_fingerprint_and_bills_do_not_depend_on_the_chain_or_the_mode(origin
     assert (checked[1].transactions, (off.folder / "chain").exists()) == (0, False)
     assert trade.summary["settlement"]["trades"] > 200
     assert wattbazaar.settle(off.folder)["status"] == "settled"
-    assert (off.folder / JOURNAL).read_bytes() == (original / JOURNAL).read_bytes()
+    assert (off.folder / "chain/balances.csv").read_bytes() == (original / "chain/balances.csv").read_bytes()
 
 
 def test_large_periods_go_in_chunks(run_street, tmp_path, monkeypatch):
@@ -181,5 +182,9 @@ def test_trade_mode_refuses_a_large_market(run_street, tmp_path):
 def test_the_demo_catches_its_forgery_and_leaves_nothing(cli, tmp_path):
     done = cli("demo")
     assert done.code == 0
-    assert all(word in done.out for word in ("Orders", "Clearing", "Transactions", "Balances", "Caught:", "period 1"))
+    assert all(word in done.out for word in ("Orders", "Transactions", "Balances", "Caught:", "period 1"))
+    opening = " ".join(done.out.partition("2. Orders")[0].split())
+    assert re.search(
+        r"house-p sells (\S+) kWh to house-c .* house-p sell \1 -(\S+) house-c buy \1 \2 The grid", opening
+    )
     assert not list(tmp_path.iterdir())

@@ -27,6 +27,17 @@ def test_a_statement_checks_with_only_the_journal_and_holds_only_its_own_meter(c
     assert [row[1] for period in bill["periods"] for row in period["flows"]["rows"]] == ["bob"] * 72
 
 
+def test_it_shows_kwh_and_prices(cli, folder):
+    """`ann` takes 0.4 kWh an hour. For 8 hours a day `sun` has more than enough, so the price is the export price."""
+    rows = [line.split() for line in cli("statement", folder, "ann").out.splitlines()]
+    mean_price = f"{(8 * 0.05 + 16 * 0.30) / 24:.6f}"
+    assert ["1", "2024-03-02", "9.600", mean_price] in rows
+    assert ["all", "28.800", mean_price] in rows
+    assert ["bought", "from", "grid", "19.200", "0.300000"] in rows
+    assert ["bought", "from", "sun", "9.600", "0.050000"] in rows
+    assert wattbazaar.statement(folder, "sun")["energy"]["sell_price"] == "0.050000"
+
+
 def more(text):
     return as_text(from_text(text) + 1)
 
@@ -48,6 +59,10 @@ FORGERIES = [
     (("currency",), lambda currency: "EUR"),
     (("net_cost",), more),
     (("balance",), more),
+    (("seal",), lambda seal: seal[::-1]),
+    (("withdrawn",), more),
+    (("energy", "bought_kwh"), more),
+    (("periods", 1, "energy", "buy_price"), more),
     (("adjustments",), lambda none: [{"period": 0, "reason": "late fee", "amount": "1.000000"}]),
 ]
 

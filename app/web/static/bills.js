@@ -6,10 +6,11 @@ const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 async function proof(name, account) {
   try {
-    const { transactions, periods, fingerprint } = await get(["runs", name, "proof"], { account });
+    const { transactions, periods, fingerprint, seal } = await get(["runs", name, "proof"], { account });
     return h("div.verdict.good", { role: "status" }, h("strong", {}, "✓ Proof checked. "),
       `The run's ${counted(transactions, "transaction")} were replayed on a fresh chain, and the contract accepted the proof of this bill `,
       `for ${counted(periods, "period")}. So it is the bill that was settled; that does not show that the meter was honest.`,
+      seal && h("p.small", {}, "Seal: ", h("code", {}, seal)),
       h("p.small", {}, "Fingerprint: ", h("code", {}, fingerprint)));
   } catch (error) {
     if (!error.checkFailed) throw error;
@@ -24,6 +25,7 @@ async function bill(name, account) {
   else fill(verdict, h("p.note", {}, "This run was not settled on a chain, so there is no proof to check. Set the chain to embedded under Settlement, and run it again."));
   view.querySelector(".cards").after(verdict);
   view.querySelector("section").append(h("a.plain", { href: address(["runs", name, "statement"], { account }), download: true }, "Download the statement"));
+  if (settled) view.querySelector("section").append(" ", h("a.plain", { href: link("runs", name, "chain", account) }, "See it on the chain"));
   return view;
 }
 

@@ -95,5 +95,6 @@ export async function sections(html) {
   node.querySelectorAll(".front").forEach((view) => wireFront(view));
   node.querySelectorAll(".day-map").forEach((view) => (view.map = wireDayMap(view)));
   node.querySelectorAll(".gas").forEach((view) => wireGas(view));
+  node.querySelectorAll(".explorer").forEach((view) => wireExplorer(view));
   return node;
 }

@@ -7,11 +7,13 @@ import { warningsOf } from "./job.js";
 import { get, newDraft } from "./server.js";
 
 const report = async (name) => sections((await get(["runs", name, "report"])).html);
+const chain = async (name, about, account) => sections((await get(["runs", name, "chain"], { account })).html);
 const VIEWS = {
   report: ["Report", report],
   day: ["Map and curves", day],
   bills: ["Bills", bills],
-  download: ["Download", async (name, about) => downloads("runs", name, about.fingerprint)],
+  chain: ["Chain", chain],
+  download: ["Download", async (name, about) => downloads("runs", name, about.fingerprint, about.seal)],
 };
 
 export async function run(name, view = "report", ...rest) {
