@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 
-import coincurve
-
+from wattbazaar.contracts import signing
 from wattbazaar.contracts.errors import SetupError
 from wattbazaar.contracts.hashing import keccak
 
@@ -25,12 +24,11 @@ class Key:
     @cached_property
     def address(self) -> str:
         """In lower case, as addresses are throughout this package."""
-        public = coincurve.PublicKey.from_secret(self.secret).format(compressed=False)
-        return "0x" + keccak(public[1:])[-20:].hex()
+        return "0x" + keccak(signing.public_key(self.secret))[-20:].hex()
 
     def sign(self, digest: bytes) -> bytes:
         """The 65 bytes r, s, v."""
-        signature = coincurve.PrivateKey(self.secret).sign_recoverable(digest, hasher=None)
+        signature = signing.sign(self.secret, digest)
         return signature[:64] + bytes([27 + signature[64]])
 
     def child(self, account: bytes) -> "Key":
@@ -86,7 +84,7 @@ def _from_hex(text: str) -> Key:
     try:
         secret = bytes.fromhex(text.strip().removeprefix("0x"))
         if len(secret) == 32:
-            return Key(coincurve.PrivateKey(secret).secret)
+            return Key(signing.check_secret(secret))
     except ValueError:
         pass
     raise SetupError("WATTBAZAAR_KEY is not a private key; it must be 64 hexadecimal digits")

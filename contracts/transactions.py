@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import coincurve
 import rlp
 
+from wattbazaar.contracts import signing
 from wattbazaar.contracts.abi import Call, Event, decode_call
 from wattbazaar.contracts.hashing import keccak
 from wattbazaar.contracts.keys import Key
@@ -119,8 +119,7 @@ class Transaction:
             parity = (parity - _EIP_155_OFFSET) % 2
         digest = keccak(_envelope(self._kind, signed))
         signature = r.rjust(32, b"\0") + s.rjust(32, b"\0") + bytes([parity])
-        public = coincurve.PublicKey.from_signature_and_message(signature, digest, hasher=None)
-        return "0x" + keccak(public.format(compressed=False)[1:])[-20:].hex()
+        return "0x" + keccak(signing.recover(signature, digest))[-20:].hex()
 
     @property
     def contract(self) -> str:
