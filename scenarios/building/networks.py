@@ -60,7 +60,10 @@ def build_feeder(scenario: Scenario, timeline: "Timeline", network: Network) -> 
         source=network.nodes.index(scenario.grid.zone) if scenario.grid and scenario.grid.zone else 0,
         source_pu=rules.source_voltage_pu,
         limits_pu=(rules.min_voltage_pu, rules.max_voltage_pu),
-        power_factor=[zone.power_factor or rules.power_factor for zone in scenario.zones],
+        # The feeder takes a leading power factor as negative.
+        power_factor=[
+            (zone.power_factor or rules.power_factor) * (-1 if zone.leading else 1) for zone in scenario.zones
+        ],
         losses=rules.losses,
     )
 

@@ -30,6 +30,8 @@ class Zone(Section):
     """Distance north of that origin."""
     power_factor: PowerFactor | None = None
     """On a feeder, of what the zone draws; by default the network's."""
+    leading: bool | None = None
+    """Whether that power factor leads, so that the zone gives reactive power as it draws energy; by default it lags."""
 
     @model_validator(mode="after")
     def _whole_pair(self) -> Self:
@@ -136,6 +138,7 @@ def check_network(network: Network | None, zones: list[Zone], lines: list[Line])
     if network is None:
         places = [f"lines.{line.title}.{key}" for line in lines for key in line.given("r_ohm", "x_ohm")]
         places += [f"zones.{zone.name}.power_factor" for zone in zones if zone.power_factor is not None]
+        places += [f"zones.{zone.name}.leading" for zone in zones if zone.leading]
         if places:
             raise KeyedError(places[0], "has no effect without a feeder; add [network] with its voltage, kv")
         return

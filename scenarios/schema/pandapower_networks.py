@@ -3,8 +3,8 @@
 import inspect
 import json
 import math
+import random
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,15 @@ from pydantic import ValidationInfo
 from wattbazaar.core.errors import InputWarning, suggestion
 from wattbazaar.core.sections import KeyedError, existing_file
 from wattbazaar.scenarios.schema.network import NEEDS_EXTRA
+from wattbazaar.scenarios.schema.pandapower_branches import (
+    Branch,
+    branches,
+    check_readable,
+    omissions,
+    with_parallels_combined,
+)
 
-_UNREAD = ("trafo3w", "impedance", "dcline")
-_NO_RATING_KA = 1000
-"""Test cases mark a line without a rating by a current far beyond any real one."""
+_LOWEST_POWER_FACTOR = 0.1
 
 Entry = dict[str, Any]
 
@@ -29,7 +34,7 @@ def with_imported_network(data: dict[str, Any], info: ValidationInfo) -> dict[st
     key = "file" if "file" in network else "pandapower"
     source = network.pop(key)
     try:
-        settings, zones, lines = describe(_read(key, str(source), info))
+        settings, zones, lines = describe(_read(key, str(source), info), combine=network.get("model") != "transport")
     except ValueError as error:
         raise KeyedError(f"network.{key}", f"is '{source}'; {error}") from None
     if network.get("kv", settings["kv"]) != settings["kv"] or network.get("phases", 3) != 3:
@@ -92,7 +97,13 @@ def _by_name(pandapower: Any, name: str) -> Any:
         raise ValueError(f'a file is written file = "{name}"')
     if name not in makers:
         raise ValueError(f"pandapower.networks has no such network; {suggestion(name, makers)}")
-    return makers[name]()
+    # Some networks, such as Kerber's, draw their cables from Python's shared generator.
+    state = random.getstate()
+    random.seed(0)
+    try:
+        return makers[name]()
+    finally:
+        random.setstate(state)
 
 
 def _names(table: Any, prefix: str) -> dict[int, str]:
@@ -102,51 +113,52 @@ def _names(table: Any, prefix: str) -> dict[int, str]:
     return {index: name if usable else f"{prefix}{index}" for index, name in zip(table.index, names, strict=True)}
 
 
-def describe(net: Any) -> tuple[Entry, list[Entry], list[Entry]]:
-    """The [network], [[zones]] and [[lines]] of a pandapower network. The external grid's bus comes first."""
-    for kind in _UNREAD:
-        if net[kind]["in_service"].any():
-            raise ValueError(f"it has a {kind} element; only lines, two-winding transformers and switches are read")
-    buses, sources = net.bus[net.bus["in_service"]], net.ext_grid[net.ext_grid["in_service"]]
+def describe(net: Any, combine: bool = True) -> tuple[Entry, list[Entry], list[Entry]]:
+    """The [network], [[zones]] and [[lines]] of a pandapower network. The external grid's bus comes first.
+
+    With `combine`, parallel branches become one line, as a radial feeder needs.
+    """
+    check_readable(net)
+    buses = net.bus[net.bus["in_service"]]
+    sources = net.ext_grid[net.ext_grid["in_service"]]
     if len(sources) != 1:
         raise ValueError(f"it has {len(sources)} external grids in service; a feeder needs exactly one")
-    names, root, kv = _names(buses, "bus"), int(sources["bus"].iloc[0]), float(buses["vn_kv"].min())
-    loads = net.load[net.load["in_service"]].groupby("bus")[["p_mw", "q_mvar"]].sum()
-    zones: list[Entry] = []
-    for bus in sorted(names, key=lambda bus: bus != root):
-        p, q = loads.loc[bus] if bus in loads.index else (0.0, 0.0)
-        zones.append({"name": names[bus]} | ({"power_factor": max(p / math.hypot(p, q), 0.1)} if p > 0 <= q else {}))
-    lines = [
-        entry | {"from": names[start], "to": names[end]}
-        for start, end, entry in _branches(net, kv)
-        if start in names and end in names
-    ]
+    names = _names(buses, "bus")
+    root = int(sources["bus"].iloc[0])
+    kv = float(buses["vn_kv"].min())
+    power_factors, doubts = _power_factors(net, names)
+    zones = [{"name": names[bus]} | power_factors.get(bus, {}) for bus in sorted(names, key=lambda bus: bus != root)]
+    found = [branch for branch in branches(net, kv) if branch.start in names and branch.end in names]
+    lines = [_line(branch, names) for branch in (with_parallels_combined(found) if combine else found)]
+    for doubt in (*omissions(net), *doubts):
+        warnings.warn(f"the pandapower network: {doubt}", InputWarning, stacklevel=2)
     return {"kv": kv, "source_voltage_pu": float(sources["vm_pu"].iloc[0])}, zones, lines
 
 
-def _branches(net: Any, kv: float) -> Iterator[tuple[int, int, Entry]]:
-    """Each branch that conducts, with its impedance referred to `kv`."""
-    switches = net.switch
-    opened = set(zip(switches["et"][~switches["closed"]], switches["element"][~switches["closed"]], strict=True))
-    for line in net.line.itertuples():
-        if line.in_service and ("l", line.Index) not in opened:
-            own_kv = net.bus.at[line.from_bus, "vn_kv"]
-            km = line.length_km / line.parallel * (kv / own_kv) ** 2
-            entry = {"r_ohm": line.r_ohm_per_km * km, "x_ohm": line.x_ohm_per_km * km, "km": line.length_km}
-            if line.max_i_ka < _NO_RATING_KA:
-                entry["limit_kw"] = min(1000 * 3**0.5 * own_kv * line.max_i_ka * line.df * line.parallel, 1e6)
-            yield line.from_bus, line.to_bus, {"name": f"line{line.Index}"} | entry
-    for trafo in net.trafo.itertuples():
-        if trafo.in_service and ("t", trafo.Index) not in opened:
-            nominal = net.bus.at[trafo.hv_bus, "vn_kv"] / net.bus.at[trafo.lv_bus, "vn_kv"]
-            if abs(trafo.tap_pos - trafo.tap_neutral) > 0 or abs(trafo.vn_hv_kv / trafo.vn_lv_kv / nominal - 1) > 1e-3:
-                cure = "allow for it in network.source_voltage_pu"
-                message = f"transformer {trafo.Index} is off its nominal ratio, which is not modelled; {cure}"
-                warnings.warn(message, InputWarning, stacklevel=2)
-            ohm = kv**2 / (trafo.sn_mva * trafo.parallel) / 100
-            reactance = math.sqrt(max(trafo.vk_percent**2 - trafo.vkr_percent**2, 0))
-            rating = min(1000 * trafo.sn_mva * trafo.parallel * trafo.df, 1e6)
-            entry = {"r_ohm": trafo.vkr_percent * ohm, "x_ohm": reactance * ohm, "km": 0.0, "limit_kw": rating}
-            yield trafo.hv_bus, trafo.lv_bus, {"name": f"trafo{trafo.Index}"} | entry
-    for switch in switches[switches["closed"] & (switches["et"] == "b")].itertuples():
-        yield switch.bus, switch.element, {"name": f"switch{switch.Index}", "r_ohm": 0.0, "km": 0.0}
+def _power_factors(net: Any, names: dict[int, str]) -> tuple[dict[int, Entry], list[str]]:
+    """The keys that give each bus the power factor of its loads, and a warning for loads that have none."""
+    loads = net.load[net.load["in_service"] & net.load["bus"].isin(list(names))]
+    by_bus = loads[["p_mw", "q_mvar"]].mul(loads["scaling"], axis=0).groupby(loads["bus"]).sum()
+    keys: dict[int, Entry] = {}
+    mostly_reactive = []
+    for bus, active, reactive in by_bus.itertuples():
+        power_factor = active / math.hypot(active, reactive) if active > 0 else 0.0
+        if active > 0:
+            keys[bus] = {"power_factor": max(power_factor, _LOWEST_POWER_FACTOR)}
+        if active > 0 > reactive:
+            keys[bus]["leading"] = True
+        if reactive and power_factor < _LOWEST_POWER_FACTOR:
+            mostly_reactive.append(names[bus])
+    if not mostly_reactive:
+        return keys, []
+    listed = ", ".join(mostly_reactive[:10])
+    return keys, [f"the reactive power at {listed} is not kept, as a zone's is in proportion to the energy it draws"]
+
+
+def _line(branch: Branch, names: dict[int, str]) -> Entry:
+    entry: Entry = {"name": branch.name[:120], "r_ohm": branch.impedance.real, "km": branch.km}
+    if branch.impedance or not branch.name.startswith("switch"):
+        entry["x_ohm"] = branch.impedance.imag
+    if branch.limit_kw is not None:
+        entry["limit_kw"] = branch.limit_kw
+    return entry | {"from": names[branch.start], "to": names[branch.end]}
