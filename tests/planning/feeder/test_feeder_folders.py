@@ -112,3 +112,21 @@ def test_given_days_become_a_scenario_and_names_stay_text(hamlet, solar, store, 
     assert name not in (found.folder / "report.html").read_text()
     run = wattbazaar.run(found.scenario, overrides={"settlement.chain": "off"}, baseline=False, report=False)
     assert run.summary["demand_kwh"] == pytest.approx(28 * found.details["planned"]["demand_kwh_per_day"])
+
+
+def test_one_bus_with_rows_of_no_capacity_and_spare_places(tmp_path):
+    plant = "bus,icost,ocost,pmin,pmax,qmin,qmax\n"
+    files = {
+        "dtim": "dt\n365\n",
+        "prep": "0\n4\n6\n",
+        "qrep": "0\n0\n0\n",
+        "pdem": "0\n1\n1\n",
+        "qdem": "0\n1\n1\n",
+        "elin": "from,to,ini,res,rea,pmax\n0,0,0,0,0,0\n",
+        "geol": "Longtitude,Latitude\n32.1,0.2\n32.2,0.3\n",
+        "cgen": plant + "0,100,0.1,0,0,0,0\n",
+        "egen": plant + "0,0,0.1,0,0,0,0\n0,0,0.4,0,10,-5,5\n",
+    }
+    for stem, text in files.items():
+        (tmp_path / f"{stem}_dist.csv").write_text(text)
+    assert wattbazaar.plan(tmp_path, report=False).objectives["cost"] == pytest.approx(365 * 10 * 0.4)

@@ -43,6 +43,9 @@ class _Table:
     def __len__(self) -> int:
         return len(self._rows)
 
+    def drop_rows_without(self, column: str) -> None:
+        self._rows = [row for row, value in zip(self._rows, self.numbers(column), strict=True) if value]
+
     def where(self, row: int) -> str:
         return f"{self.label}: line {self._rows[row][0]}"
 
@@ -97,6 +100,8 @@ class _Folder:
     def rows(self, stem: str, *columns: str) -> list[tuple[str, dict[str, float]]]:
         """Each row's place, for messages, and its values. Columns that name a bus are checked."""
         table = self.table(stem)
+        if stem in _PLANT and len(table):
+            table.drop_rows_without("pmax")  # Such a row is how a folder says that it has no plant of this kind.
         values = {column: table.numbers(column).tolist() for column in columns} if len(table) else {}
         rows = [(table.where(row), {column: values[column][row] for column in columns}) for row in range(len(table))]
         for place, row in rows:
@@ -145,11 +150,12 @@ def _buses(folder: _Folder) -> list[dict[str, Any]]:
         if other != real:
             buses[-1]["reactive_scale"] = other
     if folder.has("geol") and len(table := folder.table("geol")):
-        if len(table) != len(buses):
+        # PyEPLAN passes over spare rows.
+        if len(table) < len(buses):
             raise InputError(f"{table.label}: has {len(table)} rows; it needs {len(buses)}, one for each bus")
         # PyEPLAN's own files spell it this way.
         east = "longtitude" if "longtitude" in table.columns else "longitude"
-        for bus, north, eastward in zip(buses, table.numbers("latitude"), table.numbers(east), strict=True):
+        for bus, north, eastward in zip(buses, table.numbers("latitude"), table.numbers(east), strict=False):
             bus |= {"latitude": float(north), "longitude": float(eastward)}
     return buses
 
