@@ -80,7 +80,9 @@ def end_after_start(start: dt.datetime | None, end: dt.datetime | None) -> None:
 
 def _name(name: str) -> str:
     name = name.strip()
-    if not name or len(name) > 120 or not re.sub("[\u200c\u200d]", "", name).isprintable():
+    # Scripts have spaces, joiners and marks of direction of their own, which Python does not count as printable.
+    letters = re.sub("[\u00a0\u061c\u180e\u200b-\u200f\u202f\u3000]", "", name)
+    if not letters or len(name) > 120 or not letters.isprintable():
         raise ValueError("a name needs 1 to 120 printable characters")
     return name
 

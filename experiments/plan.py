@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from wattbazaar.core.progress import Progress, silent
 from wattbazaar.experiments.executors.workers import start_workers
 from wattbazaar.experiments.fronts import choose_point
-from wattbazaar.results.storage.outputs import Folder, cache_folder, into
+from wattbazaar.results.storage.outputs import Folder, cache_folder, into, report_may_fail
 from wattbazaar.results.storage.staging import staged
 from wattbazaar.scenarios.loading.documents import FORMAT, Document, Source, read_document
 from wattbazaar.scenarios.loading.identity import digest
@@ -70,7 +70,7 @@ def plan(
     spec = validate_study(document)
 
     def produce(folder: Path) -> "PlanResult":
-        with staged(folder, force) as stage:
+        with staged(folder, force, "plan", [Path(document.label), *files_of(spec)]) as stage:
             from wattbazaar.planning.common.design import Context
             from wattbazaar.results.plan import PlanResult
 
@@ -85,7 +85,8 @@ def plan(
                 from wattbazaar.results.report.studies import write_plan_report
 
                 progress("Writing the report", 0, None)
-                write_plan_report(PlanResult(stage))
+                with report_may_fail(folder):
+                    write_plan_report(PlanResult(stage))
         if not chosen:
             shutil.rmtree(checkpoints, ignore_errors=True)
         return PlanResult(folder)

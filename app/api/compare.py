@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from wattbazaar.core.errors import InputError, InputWarning
-from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.outputs import Folder, into, report_may_fail
 from wattbazaar.results.storage.staging import staged
 
 if TYPE_CHECKING:
@@ -44,14 +44,15 @@ def compare(
         raise InputError(f"{out}: holds a run that is being compared; choose another folder with --out")
 
     def produce(folder: Path) -> CompareResult:
-        with staged(folder, force) as stage:
+        with staged(folder, force, "comparison") as stage:
             try:
                 write_comparison(named, stage)
             except KeyError as error:
                 cure = "run it again from its scenario.toml"
                 raise InputError(f"{', '.join(named)}: one of these runs has no {error}; {cure}") from None
             if report:
-                write_comparison_report(CompareResult(stage))
+                with report_may_fail(folder):
+                    write_comparison_report(CompareResult(stage))
         return CompareResult(folder)
 
     result = into(out, produce)

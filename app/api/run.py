@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from wattbazaar.core.errors import CheckError, InputError
 from wattbazaar.core.progress import Progress, silent
 from wattbazaar.experiments.sizing import sized_scenario
-from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.outputs import Folder, into, report_may_fail
 from wattbazaar.results.storage.staging import staged, temporary_folder
 from wattbazaar.scenarios.loading.documents import Document, Source
 from wattbazaar.scenarios.loading.scenario import scenario_document
+from wattbazaar.scenarios.loading.writing import files_of
 
 if TYPE_CHECKING:
     from wattbazaar.results.run import RunResult
@@ -42,18 +43,19 @@ def run(
         agent_classes: For groups, by name, a subclass of their kind of agent.
         baseline: Also run the same community with no local market.
         optimum: Also find the market's efficiency against a central planner with perfect foresight.
-        report: Whether to write report.html.
-        force: Replace earlier results in `out`.
+        report: Whether to write report.html. If that fails, the run is kept, with a warning.
+        force: Replace earlier results in `out`. Files that wattbazaar did not write stay.
         progress: Called with the stage's name, the steps done and, where known, the steps in all.
 
     Raises:
         InputError: The input cannot be used.
         CheckError: Settlement failed. The results are kept.
     """
-    spec = sized_scenario(scenario_document(scenario, overrides, days, seed, agent_classes), progress)
+    document = scenario_document(scenario, overrides, days, seed, agent_classes)
+    spec = sized_scenario(document, progress)
 
     def produce(folder: Path) -> "RunResult":
-        with staged(folder, force) as stage:
+        with staged(folder, force, "run", [Path(document.label), *files_of(spec)]) as stage:
             from wattbazaar.experiments.simulating import simulate
             from wattbazaar.results.run import RunResult
             from wattbazaar.settlement.session import seal
@@ -63,9 +65,9 @@ def run(
             # A node's blocks cannot be taken back, so the results that they rest on are put in place first.
             on_a_node = spec.settlement.chain not in ("embedded", "off")
             if not on_a_node:
-                failure = _finish(stage, spec.settlement.chain, report, progress)
+                failure = _finish(stage, folder, spec.settlement.chain, report, progress)
         if on_a_node:
-            failure = _finish(folder, spec.settlement.chain, report, progress)
+            failure = _finish(folder, folder, spec.settlement.chain, report, progress)
         if failure:
             # A temporary folder goes with the error, so unsettled results move to one that stays.
             kept = folder if out is not None else folder.rename(temporary_folder())
@@ -75,8 +77,8 @@ def run(
     return into(out, produce)
 
 
-def _finish(folder: Path, chain: str, with_report: bool, progress: Progress) -> Exception | None:
-    """Settle and report, and return the error if settlement failed."""
+def _finish(folder: Path, out: Path, chain: str, with_report: bool, progress: Progress) -> Exception | None:
+    """Settle and report in `folder`, which is or will become `out`, and return the error if settlement failed."""
     from wattbazaar.settlement.session import settle_folder
 
     failure = None
@@ -88,5 +90,6 @@ def _finish(folder: Path, chain: str, with_report: bool, progress: Progress) -> 
         from wattbazaar.api.report import report
 
         progress("Writing the report", 0, None)
-        report(folder)
+        with report_may_fail(out):
+            report(folder)
     return failure

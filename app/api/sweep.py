@@ -14,11 +14,12 @@ from wattbazaar.core.progress import Progress, silent
 from wattbazaar.experiments.plan import read_study
 from wattbazaar.experiments.sweeps import target as searching
 from wattbazaar.experiments.sweeps.cases import Case, Space
-from wattbazaar.experiments.sweeps.folder import OpenSweep, folder_under, opened
+from wattbazaar.experiments.sweeps.folder import OpenSweep, opened, same_sweep_under
 from wattbazaar.experiments.sweeps.job import Extras
 from wattbazaar.experiments.sweeps.runner import Runner
 from wattbazaar.results.metrics.condition import Condition
-from wattbazaar.results.storage.outputs import Folder, into
+from wattbazaar.results.storage.outputs import Folder, into, report_may_fail
+from wattbazaar.results.storage.staging import chosen_or_new
 from wattbazaar.results.storage.sweep_journal import FORMAT, run_name, write_heading
 from wattbazaar.scenarios.loading.documents import Document, Source
 from wattbazaar.scenarios.schema.scenario import Scenario
@@ -119,13 +120,16 @@ def sweep(
                 check = partial(_check_figures, shown)
                 runner = Runner(document.label, heading["seeds"], extras, workers, scheduler, progress, check, pool)
                 runner.connect(cases)
-                state = stack.enter_context(opened(folder, heading, force))
+                state = stack.enter_context(opened(folder, heading, force, [Path(document.label)]))
                 runner.run(state, cases)
                 if condition:
                     searching.narrow(space, cases, condition, partial(_records, runner, state, heading))
             return _finish(folder, report, progress)
 
-    return into(folder_under(out.parent, heading) if isinstance(out, Under) else out, produce)
+    if not isinstance(out, Under):
+        return into(out, produce)
+    with chosen_or_new(same_sweep_under(out.parent, heading), out.parent, heading["name"]) as folder:
+        return produce(folder)
 
 
 def _heading(space: Space, cases: Sequence[Case], seeds: int, extras: Extras) -> dict[str, Any]:
@@ -190,5 +194,6 @@ def _finish(folder: Path, with_report: bool, progress: Progress) -> "SweepResult
         raise kind(f"every run failed; the first: {result.failures['error'].iloc[0]}")
     if with_report:
         progress("Writing the report", 0, None)
-        write_sweep_report(result)
+        with report_may_fail(folder):
+            write_sweep_report(result)
     return result

@@ -1,6 +1,7 @@
 """The command line. Each command is the function `command` in the module of its name, which imports little."""
 
 import atexit
+import errno
 import gc
 import importlib
 import importlib.util
@@ -12,6 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
+from wattbazaar.cli.terminal import print_any_script
 from wattbazaar.core.errors import CheckError, InputError, InputWarning
 
 _COMMANDS = {
@@ -20,6 +22,10 @@ _COMMANDS = {
     "Settle and check": ("verify", "statement", "settle", "demo", "reproduce"),
     "Get started": ("list", "new", "inspect"),
 }
+_OUT_OF_MEMORY = (
+    "there is not enough memory; try fewer days (--days), participants or workers, a longer time.step_minutes, or "
+    "--no-baseline, or close other programs"
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -52,8 +58,20 @@ def build() -> typer.Typer:
     return application
 
 
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """Under a limit, memory may also run out while a library is loaded, which that library reports in its own way."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if any(words in str(error) for words in ("failed to map segment", "Cannot allocate memory", "bad_alloc")):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exit 0 when done, 1 when a check failed or no solution exists, and 2 on bad input."""
+    """Exit 0 when done, 1 when a check failed, no solution exists or memory ran out, and 2 on bad input."""
+    print_any_script()
     show_others = warnings.showwarning
     shown: set[str] = set()
 
@@ -78,7 +96,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, CheckError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:
+    except (MemoryError, ImportError, OSError) as error:
+        if _is_out_of_memory(error):
+            print(f"error: {_OUT_OF_MEMORY}", file=sys.stderr)
+            sys.exit(1)
+        if not isinstance(error, OSError):
+            raise
         print(f"error: {error.filename or 'a file'}: {error.strerror or error}", file=sys.stderr)
         sys.exit(2)
     finally:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from wattbazaar.cli.options import Force, NoReport, Out
-from wattbazaar.cli.terminal import print_frame
+from wattbazaar.cli.terminal import print_frame, print_location
 
 _MOST_SETTINGS = 12
 
@@ -22,10 +22,11 @@ def command(
     """Show what changed between runs, for whom, and at what public cost."""
     from wattbazaar.api.compare import compare
     from wattbazaar.results.report.comparisons import summary as words
-    from wattbazaar.results.storage.staging import free_folder
+    from wattbazaar.results.storage.staging import chosen_or_new
 
-    out = out or free_folder(Path("comparisons"), "-vs-".join(folder.resolve().name[:60] for folder in folders[:2]))
-    result = compare(folders, out=out, report=not no_report, force=force)
+    title = "-vs-".join(folder.resolve().name[:60] for folder in folders[:2])
+    with chosen_or_new(out, Path("comparisons"), title) as out:
+        result = compare(folders, out=out, report=not no_report, force=force)
 
     print(*(words.finding(result, name) for name in result.names[1:]), sep="\n\n")
     print_frame(words.settings_table(result), text_columns=4, most_rows=_MOST_SETTINGS, rest="settings.csv")
@@ -34,4 +35,4 @@ def command(
         print_frame(words.groups_table(result, name).rename(columns={"Who": f"Change for each, with {name}"}))
     print_frame(words.public_table(result))
     print(f"\n{words.ONE_DRAW}\n")
-    print(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")
+    print_location(out, no_report)

@@ -7,7 +7,7 @@ import typer
 
 from wattbazaar.cli.fronts import list_front
 from wattbazaar.cli.options import Force, NoReport, Out, Scheduler, Settings
-from wattbazaar.cli.terminal import print_table, progress_display
+from wattbazaar.cli.terminal import check_report, print_table, progress_display
 
 
 def command(
@@ -30,7 +30,7 @@ def command(
     """Work out what to build, and write a scenario that trades in it."""
     from wattbazaar.experiments.fronts import is_plan
     from wattbazaar.experiments.plan import plan, read_study
-    from wattbazaar.results.storage.staging import free_folder
+    from wattbazaar.results.storage.staging import chosen_or_new
     from wattbazaar.scenarios.loading.overrides import parse_settings
 
     if where or (is_plan(study) and point is None and year is None):
@@ -41,8 +41,7 @@ def command(
         name = f"{Path(study).resolve().name}-point-{point}" + (f"-year-{year}" if year else "")
     else:
         name = str(read_study(study).changed(parse_settings(settings)).data.get("name", "study"))
-    out = out or free_folder(Path("plans"), name)
-    with progress_display() as progress:
+    with chosen_or_new(out, Path("plans"), name) as out, progress_display() as progress:
         result = plan(
             study,
             out=out,
@@ -65,8 +64,10 @@ def command(
     print_table(None, [*rows, ("status", *status_words(result))], numeric=[1])
     for note in result.summary["notes"]:
         print(f"\nNote: {note}")
-    print(f"\nPlan: {out / ('plan.json' if no_report else 'report.html')}")
+    has_report = (out / "report.html").is_file()
+    print(f"\nPlan: {out / ('report.html' if has_report else 'plan.json')}")
     if result.scenario:
         print(f"Trade in it: wattbazaar run {result.scenario}")
     if "front" in result.details:
         print(f"List the front: wattbazaar plan {out}\nExport a point: wattbazaar plan {out} --point N")
+    check_report(out, no_report)

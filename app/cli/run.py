@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from wattbazaar.cli.options import Days, Force, NoReport, Out, Settings
-from wattbazaar.cli.terminal import print_table, progress_display
+from wattbazaar.cli.terminal import print_location, print_table, progress_display
 
 
 def command(
@@ -24,13 +24,13 @@ def command(
 ) -> None:
     """Simulate a community's market, settle its bills on chain and write a report."""
     from wattbazaar.api.run import run
-    from wattbazaar.results.storage.staging import free_folder
+    from wattbazaar.results.storage.staging import chosen_or_new
     from wattbazaar.scenarios.loading.overrides import parse_settings
     from wattbazaar.scenarios.loading.scenario import scenario_document
 
     document = scenario_document(scenario, parse_settings(settings), days, seed)
-    out = out or free_folder(Path("runs"), str(document.data.get("name", "run")))
-    with progress_display() as progress:
+    name = str(document.data.get("name", "run"))
+    with chosen_or_new(out, Path("runs"), name) as out, progress_display() as progress:
         result = run(
             document,
             out=out,
@@ -48,4 +48,4 @@ def command(
     print_table(["", *table.columns[1:]], table.to_numpy().tolist(), numeric=range(1, table.shape[1]))
     print(f"\nSeal, to publish: {result.summary['seal']}")
     print(f"Fingerprint: {result.summary['fingerprint']}")
-    print(f"Results: {out}" if no_report else f"Report: {out / 'report.html'}")
+    print_location(out, no_report)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from wattbazaar.cli.options import Days, NoReport, Out, Scheduler, Settings
-from wattbazaar.cli.terminal import print_frame, progress_display
+from wattbazaar.cli.terminal import check_report, print_frame, progress_display
 from wattbazaar.core.errors import CheckError
 
 
@@ -91,6 +91,7 @@ def command(
     for note in words.notes():
         print(f"\nNote: {note}")
     print(f"\nResults: {result.folder / 'results.csv'}")
+    check_report(result.folder, no_report)
     if not no_report:
         print(f"Report: {result.folder / 'report.html'}")
     if failed := len(result.failures):

@@ -1,14 +1,43 @@
 """Results on standard output and progress on standard error. Users' text is never read as markup."""
 
+import codecs
+import io
+import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wattbazaar.core.errors import CheckError
 from wattbazaar.core.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def _as_escapes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+
+def print_any_script() -> None:
+    """Where the console's code page lacks a letter, print an escape such as \\u0141, which JSON and TOML read back."""
+    codecs.register_error("wattbazaar.escape", _as_escapes)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="wattbazaar.escape")
+
+
+def check_report(folder: Path, no_report: bool) -> None:
+    """Fail the command if a report was wanted and is not there. A warning has given the cause."""
+    if not no_report and not (folder / "report.html").is_file():
+        raise CheckError(f"{folder}: has its results but no report; try again with: wattbazaar report {folder}")
+
+
+def print_location(folder: Path, no_report: bool) -> None:
+    check_report(folder, no_report)
+    print(f"Results: {folder}" if no_report else f"Report: {folder / 'report.html'}")
 
 
 def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], numeric: Iterable[int] = ()) -> None:
@@ -17,7 +46,8 @@ def print_table(header: Sequence[str] | None, rows: Iterable[Sequence[str]], num
     from rich.table import Table
 
     table = Table(box=None, show_header=header is not None, pad_edge=False)
-    cells, right = list(rows), set(numeric)
+    cells = list(rows)
+    right = set(numeric)
     for place, title in enumerate(header or [""] * len(cells[0])):
         table.add_column(title, justify="right" if place in right else "left", overflow="fold")
     for row in cells:

@@ -2,18 +2,17 @@
 
 import json
 import os
-import shutil
-import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from wattbazaar.core.errors import InputError
-from wattbazaar.results.storage.staging import check_writable, free_folder, staged
+from wattbazaar.results.storage import ownership
+from wattbazaar.results.storage.staging import check_writable, staged, try_lock
 from wattbazaar.results.storage.sweep_journal import FORMAT, HEADING, JOURNAL, read_heading, read_journal, write_heading
 
-_DERIVED = ("results.csv", "differences.csv", "ranking.csv", "groups.csv", "report.html")
+_DERIVED = (*ownership.SWEEP_TABLES, ownership.REPORT)
 
 
 def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
@@ -27,22 +26,23 @@ def _difference(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
     return f"it has {len(old['seeds'])} seeds" if len(old["seeds"]) > len(new["seeds"]) else None
 
 
-def folder_under(parent: Path, heading: Mapping[str, Any]) -> Path:
-    """The folder of this same sweep under `parent`, or else a new one."""
+def same_sweep_under(parent: Path, heading: Mapping[str, Any]) -> Path | None:
+    """The folder under `parent` in which this same sweep was begun, if there is one."""
     for path in sorted(parent.glob(f"*/{HEADING}")):
         with suppress(InputError):
             old = read_heading(path.parent)
             same = all(old[key] == heading[key] for key in ("asked", "condition"))
             if same and not _difference(old, heading):
                 return path.parent
-    return free_folder(parent, heading["name"])
+    return None
 
 
 class OpenSweep:
     """The finished runs of a sweep, and the means to add to them."""
 
     def __init__(self, folder: Path, journal: IO[str]) -> None:
-        self.folder, self._journal = folder, journal
+        self.folder = folder
+        self._journal = journal
         self.records = {key: record for key, record in read_journal(folder).items() if "error" not in record}
         """By run. Those that failed earlier are left out, so that they are tried again."""
 
@@ -54,41 +54,37 @@ class OpenSweep:
         self.records[run] = record
 
 
-def _lock(journal: IO[str], folder: Path) -> None:
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{folder}: another sweep is writing there; wait for it, or choose another --out"
-            ) from None
-        except OSError:
-            return  # Some network file systems have no locks.
-
-
 @contextmanager
-def opened(folder: Path, heading: Mapping[str, Any], force: bool) -> Iterator[OpenSweep]:
-    """Continue the sweep in `folder`, or begin it. With `force`, begin it whatever results are there."""
-    if not (folder / HEADING).is_file():
-        with staged(folder, force) as stage:
+def opened(folder: Path, heading: Mapping[str, Any], force: bool, sources: Iterable[Path] = ()) -> Iterator[OpenSweep]:
+    """Continue the sweep in `folder`, or begin it. With `force`, begin it whatever results of ours are there.
+
+    `sources` are files that the sweep is made from, and that must therefore not be replaced.
+    """
+    ours = ownership.holdings(folder)
+    if ours.kind is not None:
+        ownership.refuse_if_in_the_way(folder, _DERIVED, ours)
+    if ours.kind != "sweep":
+        with staged(folder, force, "sweep", sources) as stage:
             write_heading(stage, heading)
-    check_writable(folder, force=True)
+            (stage / JOURNAL).touch()
+    ours = check_writable(folder, force=True, kind="sweep")
     with (folder / JOURNAL).open("a", encoding="utf-8") as journal:
-        _lock(journal, folder)
+        if try_lock(journal) is False:
+            raise InputError(f"{folder}: another sweep is writing there; wait for it, or choose another --out")
         if force:
             journal.truncate(0)
-            shutil.rmtree(folder / "runs", ignore_errors=True)
+            ownership.remove_ours(folder, [name for name in ours.files if name.startswith("runs/")], ours)
         sweep = OpenSweep(folder, journal)
         if sweep.records and (difference := _difference(read_heading(folder), heading)):
             cure = "choose another folder with --out, or pass --force to replace it"
             raise InputError(f"{folder}: holds another sweep ({difference}); {cure}")
-        for name in _DERIVED:
-            (folder / name).unlink(missing_ok=True)
+        ownership.remove_ours(folder, _DERIVED, ours)
         write_heading(folder, heading)
         try:
             yield sweep
         except KeyboardInterrupt as stop:
             stop.add_note(f"Stopped. The finished runs are in {folder}; the same sweep resumes from them.")
             raise
+        finally:
+            with suppress(OSError):
+                ownership.note_written(folder, [HEADING, JOURNAL, *_DERIVED])

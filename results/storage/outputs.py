@@ -1,15 +1,18 @@
-"""Where a call's results go when it names no folder, and where reusable work is kept."""
+"""Where a call's results go when it names no folder, where reusable work is kept, and reports that fail."""
 
 import os
 import shutil
+import warnings
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
 from platformdirs import user_cache_path
 
+from wattbazaar.core.errors import InputWarning
 from wattbazaar.results.storage.staging import temporary_folder
 
 R = TypeVar("R")
@@ -44,3 +47,18 @@ def into(out: Folder | None, produce: Callable[[Path], R]) -> R:
 
 def cache_folder() -> Path:
     return Path(os.environ.get("WATTBAZAAR_CACHE") or user_cache_path("wattbazaar"))
+
+
+@contextmanager
+def report_may_fail(folder: Path) -> Iterator[None]:
+    """Turn a failure to write a report into a warning, since the results in `folder` are worth keeping without one."""
+    try:
+        yield
+    except Exception as error:
+        cause = "there is not enough memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
+        warnings.warn(
+            f"{folder}: the report could not be written ({cause}); the results are kept, and "
+            "`wattbazaar report` tries again",
+            InputWarning,
+            stacklevel=3,
+        )
