@@ -1,5 +1,6 @@
 """Other programs to be timed beside ours, each installed from PyPI into an environment of its own under build/."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -47,7 +48,9 @@ def python_of(peer: str) -> Path:
 
 def data_folder(name: str) -> Path:
     """Others' data is not shipped; like the tests, the suite looks for it beside the checkout."""
-    folder = ROOT.parent / "shared" / "data" / name
+    if not os.environ.get("WATTBAZAAR_DATA"):
+        raise CannotRun("WATTBAZAAR_DATA is not set; see docs/test-data.md")
+    folder = Path(os.environ["WATTBAZAAR_DATA"]).resolve() / name
     if not folder.is_dir():
-        raise CannotRun(f"there is no ../shared/data/{name}")
+        raise CannotRun(f"there is no {folder}")
     return folder

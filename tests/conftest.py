@@ -13,15 +13,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-
 
 @pytest.fixture(scope="session")
 def shared_data():
-    """The folder of public data sets that is kept beside the checkout."""
-    if not SHARED_DATA.is_dir():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared/data is absent")
-    return SHARED_DATA
+    """The folder of public data sets, which docs/test-data.md describes. Once it is named, none may be missing."""
+    if not os.environ.get("WATTBAZAAR_DATA"):
+        pytest.skip("needs the public data sets; see docs/test-data.md")
+    folder = Path(os.environ["WATTBAZAAR_DATA"]).resolve()
+    if not folder.is_dir():
+        pytest.fail(f"WATTBAZAAR_DATA is {folder}, which is no folder")
+    return folder
 
 
 @pytest.fixture(scope="session", autouse=True)
