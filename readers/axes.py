@@ -12,13 +12,14 @@ from wattbazaar.readers.columns import Column
 from wattbazaar.readers.frames import Frame
 from wattbazaar.readers.timestamps import (
     DAY,
-    Stamps,
+    Timestamps,
     clock_seconds,
     day_numbers,
-    read_stamps,
+    read_timestamps,
     stand_in_year,
     zone_seconds,
 )
+from wattbazaar.readers.zones import named_zone
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|jaar|année|año",
@@ -31,6 +32,7 @@ _PARTS = {
 _TIMELY = re.compile(r"time|dat[eoau]|zeit|tijd|fecha|stamp|epoch|\b(start|end|from|to|day|ts|utc)\b")
 _END = re.compile(r"\b(end|ending|ends|to|until|till|bis|ende|tot|eind\w*|fin|fine|hasta|he)\b|end(time|date)")
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|van|ab|début|inicio|desde)\b")
+_ZONE_REMARK = re.compile(r"time ?zone|zeitzone|\b(times?|hours|timestamps) (are |is )?in\b", re.IGNORECASE)
 _SPREADSHEET_1970 = 25_569
 
 
@@ -44,7 +46,7 @@ def is_about_time(name: str) -> bool:
     return bool(_TIMELY.search(words(name)) or any(re.fullmatch(pattern, words(name)) for pattern in _PARTS.values()))
 
 
-def find_stamps(frame: Frame, date_order: str | None) -> tuple[Stamps | None, list[Column]]:
+def find_timestamps(frame: Frame, date_order: str | None) -> tuple[Timestamps | None, list[Column]]:
     """The time of each row, if the file says it, and the columns that are about time."""
     parts = {
         part: column
@@ -53,40 +55,45 @@ def find_stamps(frame: Frame, date_order: str | None) -> tuple[Stamps | None, li
         if column.kind == "number" and re.fullmatch(pattern, words(column.name))
     }
     clocks = [column for column in frame.columns if column.kind == "clock"]
-    dates: dict[Column, Stamps | None] = {column: None for column in frame.columns if column.kind == "date"}
+    dates: dict[Column, Timestamps | None] = {column: None for column in frame.columns if column.kind == "date"}
     dates = dates or _numeric_dates(frame)
     used = [*dates, *clocks, *parts.values()]
     if dates:
-        column, stamps = _best_date(dates, frame, date_order)
+        column, timestamps = _best_date(dates, frame, date_order)
     elif "month" in parts and "day" in parts:
-        column, stamps = parts["day"], _from_parts(parts)
+        column = parts["day"]
+        timestamps = _from_parts(parts)
     elif "month" in parts:
         raise InputError("has months but no days; give each row a date, or use profile_kw with monthly_scale")
     else:
         return None, used
     names = [column.name]
-    if not stamps.timed or not ((stamps.seconds % DAY).any() or stamps.utc):
-        stamps = replace(stamps, timed=False)
+    if not timestamps.timed or not ((timestamps.seconds % DAY).any() or timestamps.utc):
+        timestamps = replace(timestamps, timed=False)
         if clocks:
-            clock, stamps = _with_clock(stamps, clocks)
+            clock, timestamps = _with_clock(timestamps, clocks)
             names.append(clock.name)
         elif "hour" in parts and parts["hour"] is not column:
-            stamps = _with_hours(stamps, parts)
+            timestamps = _with_hours(timestamps, parts)
             names.append(parts["hour"].name)
     # Austrian portals stamp an interval with the moment at which it was read.
     ending = _END.search(words(names[-1])) or re.search("(mess|ablese)zeitpunkt", names[-1].lower())
-    if stamps.marks is None and ending and not _START.search(words(names[-1])):
-        stamps = replace(stamps, marks="end")
-    offset = None if stamps.utc else _stated_offset([*names, column.unit_text], frame)
-    stamps = _late_midnights(stamps)
+    if timestamps.marks is None and ending and not _START.search(words(names[-1])):
+        timestamps = replace(timestamps, marks="end")
+    offset = None if timestamps.utc else _stated_offset([*names, column.unit_text], frame)
+    timestamps = _late_midnights(timestamps)
     if offset is not None:
-        stamps = replace(stamps, seconds=stamps.seconds - offset, utc=True, offsets=(offset, offset))
-    return stamps, used
+        timestamps = replace(timestamps, seconds=timestamps.seconds - offset, utc=True, offsets=(offset, offset))
+    elif not timestamps.utc:
+        zone_remarks = [line for line in frame.remarks if _ZONE_REMARK.search(line)]
+        zones = map(named_zone, [*names, column.unit_text, *zone_remarks])
+        timestamps = replace(timestamps, named_zone=next(filter(None, zones), None))
+    return timestamps, used
 
 
-def _numeric_dates(frame: Frame) -> dict[Column, Stamps | None]:
+def _numeric_dates(frame: Frame) -> dict[Column, Timestamps | None]:
     """Columns of spreadsheet serial numbers, of seconds since 1970, or of dates such as 20250630."""
-    found: dict[Column, Stamps | None] = {}
+    found: dict[Column, Timestamps | None] = {}
     for column in frame.columns:
         named = bool(_TIMELY.search(words(column.name)))
         if column.kind != "number" or not (named or column is frame.columns[0]):
@@ -99,7 +106,9 @@ def _numeric_dates(frame: Frame) -> dict[Column, Stamps | None]:
             continue
         known = values[~np.isnan(values)]
         steps = np.diff(np.unique(known))
-        low, high, step = known.min(), known.max(), float(np.median(steps)) if len(steps) else 0.0
+        low = known.min()
+        high = known.max()
+        step = float(np.median(steps)) if len(steps) else 0.0
         scale = next((scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < low / scale <= high / scale < 5e9), None)
         even = len(steps) > 2 and (np.abs(steps - step) < step / 50).mean() > 0.9
         if any(low / 10**digits >= 1900 and high / 10**digits < 2100 for digits in (4, 6, 8, 10)) and named:
@@ -109,9 +118,9 @@ def _numeric_dates(frame: Frame) -> dict[Column, Stamps | None]:
         ):
             seconds = (_complete(column, values) - _SPREADSHEET_1970) * DAY
             unit = 60 if step * DAY > 50 or not step else 1
-            found[column] = Stamps(np.rint(seconds / unit).astype(np.int64) * unit)
+            found[column] = Timestamps(np.rint(seconds / unit).astype(np.int64) * unit)
         elif scale and (named or (even and step / scale % 60 == 0)):
-            found[column] = Stamps(np.rint(_complete(column, values) / scale).astype(np.int64), utc=True)
+            found[column] = Timestamps(np.rint(_complete(column, values) / scale).astype(np.int64), utc=True)
     return found
 
 
@@ -129,18 +138,19 @@ def _whole(column: Column) -> Ints:
 def _stated_offset(names: list[str], frame: Frame) -> int | None:
     """The offset from UTC that a heading such as "time (UTC+1)" states, or a remark such as "time in UTC"."""
     zone = r"(?<![a-z])((?:utc|gmt)(?: ?[-+]\d{1,2}(?::?\d\d)?)?)(?![a-z]|\s?/\s?bst)"
-    stated = [re.search(zone, name.lower()) for name in names]
+    stated = [re.search(zone, re.sub(r"(?<=[a-z])(?=UTC|Utc|GMT)", " ", name).lower()) for name in names]
+    stated += [re.search(r"(?:time|hour|date|stamp)(utc)$", name.lower()) for name in names]
     remark = rf"(?:(?<!\w){re.escape(names[0].lower())} in |^\W*time ?zone\W+){zone}"
     stated += [re.search(remark, line.lower()) for line in frame.remarks]
     return next((zone_seconds(found[1]) for found in stated if found), None)
 
 
-def _best_date(dates: dict[Column, Stamps | None], frame: Frame, order: str | None) -> tuple[Column, Stamps]:
+def _best_date(dates: dict[Column, Timestamps | None], frame: Frame, order: str | None) -> tuple[Column, Timestamps]:
     """Of several date columns: one that varies, marks starts, and is in UTC."""
     most = max(len(column.distinct[0]) for column in dates)
     varied = [column for column in dates if len(column.distinct[0]) * 2 >= most]
     starts = [column for column in varied if not _END.search(words(column.name))] or varied
-    read = {column: dates[column] or read_stamps(column, order) for column in starts}
+    read = {column: dates[column] or read_timestamps(column, order) for column in starts}
 
     def rank(column: Column) -> tuple[bool, bool, int]:
         universal = read[column].utc or _stated_offset([column.name], frame) is not None
@@ -152,13 +162,14 @@ def _best_date(dates: dict[Column, Stamps | None], frame: Frame, order: str | No
     return best, read[best]
 
 
-def _from_parts(parts: dict[str, Column]) -> Stamps:
-    month, day = _whole(parts["month"]), _whole(parts["day"])
+def _from_parts(parts: dict[str, Column]) -> Timestamps:
+    month = _whole(parts["month"])
+    day = _whole(parts["day"])
     year = _whole(parts["year"]) if "year" in parts else np.full(len(day), stand_in_year(month, day))
     days, exists = day_numbers(year, month, day)
     if not exists.all():
         raise InputError(f"line {parts['day'].lines[np.argmin(exists)]}: there is no such date; correct it")
-    return Stamps(days * DAY, timed=False, yearless="year" not in parts)
+    return Timestamps(days * DAY, timed=False, yearless="year" not in parts)
 
 
 def read_clock(column: Column) -> Ints:
@@ -171,27 +182,30 @@ def read_clock(column: Column) -> Ints:
     return np.array(seconds, dtype=np.int64)[column.distinct[1]]
 
 
-def _with_clock(dates: Stamps, clocks: list[Column]) -> tuple[Column, Stamps]:
+def _with_clock(dates: Timestamps, clocks: list[Column]) -> tuple[Column, Timestamps]:
     most = max(len(column.distinct[0]) for column in clocks)
     clocks = [column for column in clocks if len(column.distinct[0]) * 2 >= most]
-    clock, seconds = clocks[0], read_clock(clocks[0])
-    marks = "both" if re.search(r"\d ?(-|–|to) ?\d", clock.distinct[0][0].as_py()) else None
+    clock = clocks[0]
+    seconds = read_clock(clocks[0])
+    marks = "both" if re.search(r"\d\s?(-|–|to)\s?\d", clock.distinct[0][0].as_py()) else None
     if len(clocks) > 1:
         other = read_clock(clocks[1])
         ahead = float(np.median((other - seconds) % DAY))
         if ahead > DAY / 2:
-            clock, seconds = clocks[1], other
+            clock = clocks[1]
+            seconds = other
         marks = "both"
     elif (seconds >= DAY).any():
         marks = "end"
     return clock, replace(dates, seconds=dates.seconds + seconds, timed=True, marks=marks)
 
 
-def _with_hours(dates: Stamps, parts: dict[str, Column]) -> Stamps:
+def _with_hours(dates: Timestamps, parts: dict[str, Column]) -> Timestamps:
     """Add hours from 0 or from 1, numbered periods of the day, or fractions of a day."""
     column = parts["hour"]
     hours = _complete(column)
-    low, high = hours.min(), hours.max()
+    low = hours.min()
+    high = hours.max()
     step = next((DAY // count for count in (24, 48, 96) if high in (count, count * 25 // 24)), None)
     if low == 1 and step and "minute" not in parts and not (hours % 1).any():
         ends = hours.astype(np.int64) * step
@@ -199,15 +213,20 @@ def _with_hours(dates: Stamps, parts: dict[str, Column]) -> Stamps:
         seconds = hours * step - step * (marks == "both")
         dates = replace(dates, counted=(ends, step))
     elif "minute" in parts:
-        seconds, marks = hours * 3600 + _complete(parts["minute"]) * 60, "end" if high == 24 else None
+        seconds = hours * 3600 + _complete(parts["minute"]) * 60
+        marks = "end" if high == 24 else None
     elif 0 <= low <= high <= 1 and (hours % 1).any():
-        seconds, marks = np.rint(hours * 1440) * 60, "end" if high == 1 else None
+        seconds = np.rint(hours * 1440) * 60
+        marks = "end" if high == 1 else None
     elif 0 <= low <= high <= 24:
-        seconds, marks = hours * 3600, "end" if high == 24 and low > 0 else None
+        seconds = hours * 3600
+        marks = "end" if high == 24 and low > 0 else None
     elif low in (0, 1) and high + 1 - low in (48, 96, 144, 288):
-        seconds, marks = (hours - low) * DAY / (high + 1 - low), "both"
+        seconds = (hours - low) * DAY / (high + 1 - low)
+        marks = "both"
     elif 0 <= low <= high <= 2400 and (hours % 100 < 60).all() and high > 1000:
-        seconds, marks = hours // 100 * 3600 + hours % 100 * 60, "end" if high == 2400 else None
+        seconds = hours // 100 * 3600 + hours % 100 * 60
+        marks = "end" if high == 2400 else None
     else:
         raise InputError(
             f"{column.name} runs from {low:g} to {high:g}, which is neither the hours nor the equal periods of a day; "
@@ -216,29 +235,29 @@ def _with_hours(dates: Stamps, parts: dict[str, Column]) -> Stamps:
     return replace(dates, seconds=dates.seconds + np.rint(seconds).astype(np.int64), timed=True, marks=marks)
 
 
-def _late_midnights(stamps: Stamps) -> Stamps:
+def _late_midnights(timestamps: Timestamps) -> Timestamps:
     """Where every day's rows close with 00:00 under the same date, that is the midnight at the day's end."""
-    seconds = stamps.seconds
+    seconds = timestamps.seconds
     changes = np.flatnonzero(np.diff(seconds)) + 1
     midnights = changes[seconds[changes] % DAY == 0]
     back = seconds[midnights - 1] - seconds[midnights]
     if not len(midnights) or seconds[0] % DAY == 0 or not ((back >= DAY - 3600) & (back < DAY)).all():
-        return stamps
-    return replace(stamps, seconds=seconds + DAY * (seconds % DAY == 0), marks="end")
+        return timestamps
+    return replace(timestamps, seconds=seconds + DAY * (seconds % DAY == 0), marks="end")
 
 
-def as_typical_year(stamps: Stamps) -> Stamps:
+def as_typical_year(timestamps: Timestamps) -> Timestamps:
     """Twelve months from different years, in calendar order, become one year that has no number."""
-    count = len(stamps.seconds)
-    if stamps.yearless or count % 8760 or count > 8760 * 12:
-        return stamps
-    # Half a step keeps a stamp at 24:00 in the month that it ends.
-    nudge = 365 * DAY // count // 2 * (stamps.marks == "end")
-    moments = (stamps.seconds - nudge).astype("datetime64[s]")
+    count = len(timestamps.seconds)
+    if timestamps.yearless or count % 8760 or count > 8760 * 12:
+        return timestamps
+    # Half a step keeps a timestamp at 24:00 in the month that it ends.
+    nudge = 365 * DAY // count // 2 * (timestamps.marks == "end")
+    moments = (timestamps.seconds - nudge).astype("datetime64[s]")
     months = moments.astype("datetime64[M]")
     numbers = months.astype(np.int64)
     jumps = np.diff(numbers)
     if np.isin(jumps, (-1, 0, 1)).all() or np.count_nonzero(jumps) != 11 or (np.diff(numbers % 12) < 0).any():
-        return stamps
+        return timestamps
     moved = (numbers % 12 + 31 * 12).astype("datetime64[M]") + (moments - months)
-    return replace(stamps, seconds=moved.astype(np.int64) + nudge, yearless=True)
+    return replace(timestamps, seconds=moved.astype(np.int64) + nudge, yearless=True)

@@ -12,9 +12,11 @@ from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.readers import counters
 from wattbazaar.readers.clocks import duration
 from wattbazaar.readers.records import Record
-from wattbazaar.readers.sources import FileKeys
+from wattbazaar.readers.sources import FileKeys, ReadingKeys
+from wattbazaar.readers.steps import spread
 from wattbazaar.readers.timestamps import DAY
-from wattbazaar.readers.units import WATT_HOURS, WATTS, without_unit
+from wattbazaar.readers.unit_names import WATT_HOURS, WATTS
+from wattbazaar.readers.units import without_unit
 
 Terms = list[tuple[int, int]]
 """Channels to add up, each with its sign."""
@@ -33,42 +35,61 @@ def _named(record: Record, name: str) -> int | None:
         _NAMES[record] = {}
         for place, channel in enumerate(record.channels):
             base = re.sub(r" #\d+$", "", channel.name)
-            for form in {_plain(text) for text in (channel.name, base, without_unit(base), channel.alias) if text}:
+            forms = (channel.name, f"{channel.name} #1", base, without_unit(base), channel.alias)
+            for form in {_plain(text) for text in forms if text}:
                 _NAMES[record].setdefault(form, []).append(place)
     found = _NAMES[record].get(_plain(name), [])
     if len(found) > 1:
         names = [record.channels[place].name for place in found]
         if name not in names or f"{name} #2" in names:
-            raise InputError(f"several columns answer to '{name}' ({', '.join(names)}); give them different names")
+            choices = ", ".join(f"{each} #1" if f"{each} #2" in names else each for each in names)
+            raise InputError(f"several columns answer to '{name}'; choose one of {choices}")
         return found[names.index(name)]
     return found[0] if found else None
 
 
-def select(record: Record, column: str | None, energy: bool) -> dict[str, Terms]:
-    """The series that `column` asks for: a name, a sum such as "a + b - c", or a pattern with *."""
+def select(record: Record, column: str | None, energy: bool, measure: str = "") -> dict[str, Terms]:
+    """The series that `column` asks for: a name, a sum such as "a + b - c", or a pattern with *.
+
+    With no `column`, it is the only one that can be meant: of `energy`, or of a `measure` such as "price".
+    """
     channels = record.channels
     if column is not None and (place := _named(record, column)) is not None:
         return {channels[place].name: [(place, 1)]}
     usable = [place for place, channel in enumerate(channels) if not (energy and channel.other)]
     names = [channel.name for channel in channels]
     if column is None:
+        usable = [place for place in usable if measure and channels[place].measure == measure] or usable
         if len(usable) != 1:
             listed = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
             example = names[(usable or [0])[0]]
             raise InputError(f'has {len(names)} series ({listed}); choose one, such as column = "{example}"')
         return {names[usable[0]]: [(usable[0], 1)]}
-    pieces = re.split(r"\s+([-+])\s+", column.strip())
+    pieces = _terms_and_signs(record, column)
     signs = [1, *(1 if sign == "+" else -1 for sign in pieces[1::2])]
     if "*" not in column:
         return {column: [(_existing(record, name), sign) for name, sign in zip(pieces[::2], signs, strict=True)]}
     return _matching(record, usable, pieces[::2], signs)
 
 
+def _terms_and_signs(record: Record, column: str) -> list[str]:
+    """A sum split at its signs, except at those inside a heading such as "Import - 1.8.0"."""
+    rest = re.split(r"\s+([-+])\s+", column.strip())
+    pieces = []
+    while rest:
+        lengths = range(min(len(rest), 9), 1, -2)
+        length = next((count for count in lengths if _named(record, " ".join(rest[:count])) is not None), 1)
+        pieces += [" ".join(rest[:length]), *rest[length : length + 1]]
+        rest = rest[length + 1 :]
+    return pieces
+
+
 def _matching(record: Record, usable: list[int], patterns: list[str], signs: list[int]) -> dict[str, Terms]:
     """A series for each match of the first pattern, called what * stood for. Later terms count where they exist."""
     before, star, after = patterns[0].partition("*")
     pattern = re.compile(f"{re.escape(before)}(.+){re.escape(after)}", re.IGNORECASE)
-    chosen, unused = {}, set(patterns[1:])
+    chosen = {}
+    unused = set(patterns[1:])
     for place in usable if star else ():
         channel = record.channels[place]
         forms = (channel.name, without_unit(channel.name), channel.alias)
@@ -117,11 +138,29 @@ def as_written(record: Record, place: int, summed: bool) -> Floats:
     return record.series(place, summed)
 
 
+def in_every_step(values: Floats, record: Record, keys: ReadingKeys, divide: bool, doubts: list[str]) -> Floats:
+    """Readings with those of any coarser stretch laid over their steps. With `divide` they are energy."""
+    # Where the rows are evenly spaced, empty ones may be gaps after all, if the user has chosen a rule that suits them.
+    if not record.step_changes and keys.gaps in (("zero",) if divide else ("zero", "interpolate", "nearest-day")):
+        return values
+    laid_out = spread(values, record.step, record.marks == "end", divide)
+    if laid_out is None:
+        return values
+    if not record.step_changes:
+        doubts.append(
+            f"has rows {duration(record.step)} apart, but in places a reading only every few rows; "
+            "each such reading was taken to stand for the empty rows beside it too"
+        )
+    return laid_out
+
+
 def metered(record: Record, place: int, keys: FileKeys) -> Metered:
-    name, doubts = record.channels[place].name, list[str]()
+    name = record.channels[place].name
+    doubts: list[str] = []
     values = as_written(record, place, summed=True)
     unit = _unit(record, place, keys, doubts)
     if not _is_counter(record, place, keys, unit, doubts):
+        values = in_every_step(values, record, keys, unit in WATT_HOURS, doubts)
         factor = WATT_HOURS.get(unit) or WATTS[unit] * record.step / 3600
         return Metered(values * factor, np.isnan(values), unit, False, 0, doubts)
     if unit not in WATT_HOURS:
@@ -130,28 +169,35 @@ def metered(record: Record, place: int, keys: FileKeys) -> Metered:
     counted, resets = counters.increments(readings)
     if resets > 2 and resets * 5 > np.count_nonzero(counted > 0):
         raise InputError(f"{name} falls {resets:,} times, so it is no running total; remove the key cumulative")
-    absent = np.isnan(counted) | np.isnan(readings[1:])
-    # A counter is read at its stamp, unless the stamp names an interval: then it is read at the end of that.
+    unread = np.isnan(in_every_step(readings, record, keys, False, []))
+    absent = np.isnan(counted) | unread[1:]
+    # A counter is read at its timestamp, unless that names an interval: then it is read at the interval's end.
     padding = (1, 0) if record.marks in ("end", "both") or keys.stamps else (0, 1)
     wh = np.pad(counted, padding, constant_values=np.nan) * WATT_HOURS[unit]
     return Metered(wh, np.pad(absent, padding, constant_values=True), unit, True, resets, doubts)
 
 
 def _unit(record: Record, place: int, keys: FileKeys, doubts: list[str]) -> str:
-    name, stated = record.channels[place].name, record.channels[place].unit
+    channel = record.channels[place]
     if keys.unit is not None:
-        alike = record.step == 3600 and keys.unit.removesuffix("h") == (stated or "").removesuffix("h")
-        if stated not in (None, keys.unit) and not alike:
-            doubts.append(f"says that its unit is {stated}, but was read in {keys.unit} as the key unit asks")
+        if keys.unit not in WATTS | WATT_HOURS:
+            raise InputError(
+                f"{channel.name} is read as power or energy here, so unit cannot be {keys.unit}; use kW or kWh"
+            )
+        alike = record.step == 3600 and keys.unit.removesuffix("h") == (channel.unit or "").removesuffix("h")
+        if channel.unit not in (None, keys.unit) and not alike:
+            doubts.append(f"says that its unit is {channel.unit}, but was read in {keys.unit} as the key unit asks")
         return keys.unit
-    if stated is None:
+    if channel.unit is None:
         raise InputError(
-            f"does not say whether {name} is power (W, kW) or energy in each step of {duration(record.step)} "
-            '(Wh, kWh); set the unit, such as unit = "kWh"'
+            f"does not say whether {channel.name} is power (W, kW) or energy in each step of {duration(record.step)} "
+            '(Wh, kWh), or a price (EUR/MWh, p/kWh); set the unit, such as unit = "kWh"'
         )
-    if stated not in WATTS | WATT_HOURS:
-        raise InputError(f"{name} is in {stated}, which is not W, kW, Wh or kWh; choose another column, or set unit")
-    return stated
+    if channel.unit not in WATTS | WATT_HOURS:
+        raise InputError(
+            f"{channel.name} is in {channel.unit}, which is not W, kW, Wh or kWh; choose another column, or set unit"
+        )
+    return channel.unit
 
 
 def _is_counter(record: Record, place: int, keys: FileKeys, unit: str, doubts: list[str]) -> bool:

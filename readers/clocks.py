@@ -1,4 +1,4 @@
-"""A file's stamps on an even grid in UTC: its step, its time zone, and the days on which clocks change."""
+"""A file's timestamps on an even grid in UTC: its step, its time zone, and the days on which clocks change."""
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
@@ -9,7 +9,8 @@ import pandas as pd
 
 from wattbazaar.core.arrays import Flags, Ints
 from wattbazaar.core.errors import InputError
-from wattbazaar.readers.timestamps import DAY, Stamps
+from wattbazaar.readers.timestamps import DAY, Timestamps
+from wattbazaar.readers.zones import NamedZone
 
 # One zone for each of the common rules for changing clocks.
 _RULES = (
@@ -40,28 +41,8 @@ def standard_offset(zone: str, year: int) -> int:
     return int(min(offset.total_seconds() for offset in offsets if offset is not None))
 
 
-def find_step(seconds: Ints) -> int:
-    """The usual distance between one meter's sorted, different stamps. A step that changes is refused."""
-    distances = np.diff(seconds)
-    if np.median(distances) >= 55:
-        distances = np.maximum(np.rint(distances / 60).astype(np.int64), 1) * 60
-    lengths, counts = np.unique(distances, return_counts=True)
-    step = int(lengths[np.argmax(counts)])
-    if step > DAY:
-        raise InputError(f"its readings are {duration(step)} apart; they must be at most a day apart")
-    bounds = np.concatenate([[0], np.flatnonzero(np.diff(distances)) + 1, [len(distances)]])
-    other = (np.diff(bounds) >= 6) & (np.abs(distances[bounds[:-1]] - step) > step / 5)
-    if other.any():
-        first = bounds[np.argmax(other)]
-        raise InputError(
-            f"its step is {duration(step)}, but {duration(distances[first])} from {written(seconds[first])}; "
-            "give all rows one step, or split the file"
-        )
-    return step
-
-
 def snap(seconds: Ints, step: int) -> tuple[Ints, Flags]:
-    """Stamps moved onto the grid that most of them lie on, and which were too far from it to be a logger's drift."""
+    """Timestamps moved onto the grid that most of them lie on, and which were too far off for a logger's drift."""
     grain = 60 if step >= 60 else 1
     phases, counts = np.unique(np.rint(seconds / grain).astype(np.int64) * grain % step, return_counts=True)
     phase = int(phases[np.argmax(counts)])
@@ -73,13 +54,13 @@ def snap(seconds: Ints, step: int) -> tuple[Ints, Flags]:
 
 @dataclass(frozen=True)
 class Localised:
-    """The UTC start of the interval of each different stamp."""
+    """The UTC start of the interval of each different timestamp."""
 
     early: Ints
     late: Ints
     """Differs from `early` in the hour that clocks repeat."""
     skipped: Flags = field(repr=False)
-    """In the hour that clocks skip; such a stamp is given the hour after."""
+    """In the hour that clocks skip; such a timestamp is given the hour after."""
 
     def faults(self, repeated: Flags) -> int:
         return int(self.skipped.sum() + (repeated & (self.early == self.late)).sum())
@@ -92,7 +73,8 @@ def _localise(wall: Ints, zone: str, shift: int) -> Localised:
         for summer in (True, False)
     )
     skipped = np.asarray(early.isna())
-    first, second = np.minimum(early.asi8, late.asi8), np.maximum(early.asi8, late.asi8)
+    first = np.minimum(early.asi8, late.asi8)
+    second = np.maximum(early.asi8, late.asi8)
     for place in np.flatnonzero(skipped):
         clock = dt.datetime(1970, 1, 1) + dt.timedelta(seconds=int(wall[place]))
         first[place] = second[place] = clock.replace(tzinfo=ZoneInfo(zone)).timestamp()
@@ -113,12 +95,12 @@ def localise(wall: Ints, repeated: Flags, zone: str, step: int, ends: bool) -> L
     return min(options, key=lambda option: option.faults(repeated))
 
 
-def counted_from_midnight(stamps: Stamps, zone: str | None) -> tuple[Stamps, str | None]:
+def counted_from_midnight(timestamps: Timestamps, zone: str | None) -> tuple[Timestamps, str | None]:
     """Numbered periods in UTC, and their zone, if they run to 23 and 25 hours on the days that its clocks change."""
-    if stamps.counted is None or stamps.utc or stamps.yearless:
-        return stamps, None
-    ends, step = stamps.counted
-    places, days = pd.factorize((stamps.seconds - ends + step) // DAY * DAY)
+    if timestamps.counted is None or timestamps.utc or timestamps.yearless:
+        return timestamps, None
+    ends, step = timestamps.counted
+    places, days = pd.factorize((timestamps.seconds - ends + step) // DAY * DAY)
     longest = np.zeros(len(days), dtype=np.int64)
     np.maximum.at(longest, places, ends)
     for name in [zone] if zone else _RULES if (longest != DAY).any() else ():
@@ -126,17 +108,17 @@ def counted_from_midnight(stamps: Stamps, zone: str | None) -> tuple[Stamps, str
         lengths = _localise(days + DAY, name, 0).early - midnights
         changed = lengths != DAY
         if changed.any() and (longest == lengths)[changed].all() and (longest <= lengths).all():
-            return replace(stamps, seconds=midnights[places] + ends - step, utc=True, marks="both"), name
+            return replace(timestamps, seconds=midnights[places] + ends - step, utc=True, marks="both"), name
     if (longest > DAY).any():
         raise InputError(
             f"has 25 hours on {written(days[np.argmax(longest)])[:10]}; "
             'set timezone to the zone of the meter, such as timezone = "Europe/Madrid"'
         )
-    return stamps, None
+    return timestamps, None
 
 
 def clock_changes(wall: Ints, repeated: Flags, zone: str, step: int, ends: bool) -> int:
-    """How many of the file's repeated stamps and holes a zone's clock changes explain; 0 if the file defies them."""
+    """How many repeated timestamps and holes a zone's clock changes explain; 0 if the file defies them."""
     found = localise(wall, repeated, zone, step, ends)
     closed = (np.diff(wall) > step) & (np.diff(found.early) == step)
     twice = found.early != found.late
@@ -150,3 +132,38 @@ def likely_zone(wall: Ints, repeated: Flags, step: int, ends: bool) -> str | Non
         return None
     scores = {zone: clock_changes(wall, repeated, zone, step, ends) for zone in _RULES}
     return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
+
+def same_clock(zone: str, other: str, wall: Ints) -> bool:
+    """Whether two zones read a file's timestamps alike."""
+    return bool(np.array_equal(_localise(wall, zone, 0).early, _localise(wall, other, 0).early))
+
+
+def zone_of_heading(
+    named: NamedZone, wall: Ints, repeated: Flags, step: int, ends: bool, usual_zone: str | None
+) -> tuple[str | None, str | None]:
+    """The zone that a heading means, if it can be told, and what to warn of.
+
+    A label of winter time, such as CET or EST, stands in some files for a clock that never changes, and in others for
+    the local one. The days on which clocks change show which; a file that has none of them may leave it open.
+    """
+    if named.zone is None:
+        return None, f"says that its times are in {named.label}, which several zones are called; set timezone"
+    year = int(written(wall[0])[:4])
+    offset = standard_offset(named.zone, year)
+    if not named.is_winter_time or clock_changes(wall, repeated, named.zone, step, ends):
+        return named.zone, None
+    is_local = usual_zone is not None and standard_offset(usual_zone, year) == offset
+    if offset % 3600:
+        return usual_zone if is_local else named.zone, None
+    fixed = f"Etc/GMT{-offset // 3600:+d}"
+    if same_clock(named.zone, fixed, wall):
+        return usual_zone if is_local else named.zone, None
+    if localise(wall, repeated, named.zone, step, ends).skipped.any():
+        return fixed, None
+    # European files mostly write CET for the local clock; elsewhere the label is mostly meant as it stands.
+    chosen = usual_zone if is_local else named.zone if named.zone.startswith("Europe/") else fixed
+    return chosen, (
+        f"says that its times are in {named.label}, which leaves daylight saving open; they were read in {chosen}. "
+        f'Set timezone = "{named.zone}" if its clock changes, or "{fixed}" if it does not'
+    )

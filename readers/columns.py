@@ -15,7 +15,8 @@ from wattbazaar.core.errors import InputError
 from wattbazaar.readers.numbers import BLANKS, Figure, read_figure, unclear_mark
 
 TOTAL = re.compile(
-    r"(grand |sub-?|daily |monthly |annual )?(totals?|sum|summe|gesamt\w*|totaal|totale|somme|suma|soma|razem|summa"
+    r"(grand |sub-?|daily |monthly |annual |column )?(totals?|sum|(spalten|tages|monats)?summe"
+    r"|gesamt\w*|totaal|totale|somme|suma|soma|razem|summa"
     r"|итого|всего|合计|合計|总计|합계|average|mean|max(imum)?|min(imum)?)\b.{0,30}",
     re.IGNORECASE,
 )
@@ -87,7 +88,8 @@ class Column:
             return plain, ""
         texts = self.distinct[0].to_pylist()
         mark = self.marks.for_column(texts)
-        values, units = np.full(len(texts), np.nan), dict[str, int]()
+        values = np.full(len(texts), np.nan)
+        units = dict[str, int]()
         for place, text in enumerate(texts):
             if text.lower() not in BLANKS:
                 figure = read_figure(text)
@@ -103,7 +105,8 @@ class Column:
 
     def _plain(self) -> Floats | None:
         """The quick way, for a column of bare numbers whose decimal mark is not in doubt."""
-        cells, marks = self.cells, self.marks
+        cells = self.cells
+        marks = self.marks
         if pa.types.is_string(cells.type):
             known = {marks.given} if marks.given else marks.proven
             if known == {","} and marks.separator:

@@ -9,7 +9,10 @@ def likeness(readings: Floats, steps_a_day: float) -> str:
     """Whether readings are a running total: "sure", "maybe", "still" (they never fall, but hardly rise) or "no"."""
     known = readings[~np.isnan(readings)]
     changes = np.diff(known)
-    rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
+    rises = changes[changes > 0]
+    falls = np.count_nonzero(changes < 0)
+    if falls and len(rises) >= max(6, 3 * int(falls)) and _rises_but_for_glitches(known):
+        return "sure"
     if len(rises) < 6 or len(rises) < 6 * falls:
         return "no" if falls else "still"
     high = np.median(known) > 50 * np.median(rises)
@@ -18,6 +21,25 @@ def likeness(readings: Floats, steps_a_day: float) -> str:
         return "sure"
     to_nothing = (known[1:][changes < 0] <= 2 * rises.max()).all()
     return "maybe" if to_nothing else "no"
+
+
+def _rises_but_for_glitches(known: Floats) -> bool:
+    """Whether readings stand far above what they gain in a step, and never fall except for dips and dropouts."""
+    kept = known[_sound(known)]
+    changes = np.diff(kept)
+    rises = changes[changes > 0]
+    if len(rises) < 6 or len(kept) < 0.6 * len(known) or np.median(kept) <= 50 * np.median(rises):
+        return False
+    # A dip near the end has had no time to recover.
+    return bool(-changes[changes < 0].sum() <= 0.1 * rises.sum())
+
+
+def restarts_daily(readings: Floats, steps_a_day: float) -> bool:
+    """Whether readings climb through each day and fall once, as an inverter's "yield today" does."""
+    changes = np.diff(readings[~np.isnan(readings)])
+    days = np.ceil(len(readings) / steps_a_day)
+    falls = np.count_nonzero(changes < 0)
+    return bool(falls <= days and np.count_nonzero(changes > 0) >= max(6, 5 * int(falls)))
 
 
 def increments(readings: Floats) -> tuple[Floats, int]:
@@ -32,7 +54,8 @@ def increments(readings: Floats) -> tuple[Floats, int]:
     if len(places) < 2:
         return counted, 0
     places = places[_sound(readings[places])]
-    known, lengths = readings[places], np.diff(places)
+    known = readings[places]
+    lengths = np.diff(places)
     changes = np.diff(known)
     fell = changes < 0
     largest = (changes / lengths).max(initial=0.0)
@@ -56,7 +79,8 @@ def _sound(known: Floats) -> Flags:
     if first and not known[:first].any() and known[first] > 20 * changes[first:].max(initial=0.0) > 0:
         sound[:first] = False
     for fall in np.flatnonzero(changes < 0):
-        before, after = known[fall], known[fall + 1 : fall + 500]
+        before = known[fall]
+        after = known[fall + 1 : fall + 500]
         if not sound[fall]:
             continue
         back = int(np.argmax(after >= before))

@@ -51,7 +51,9 @@ def _marked(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    even, odd, half = raw[0:400:2].count(0), raw[1:400:2].count(0), len(raw[:400]) / 4
+    even = raw[0:400:2].count(0)
+    odd = raw[1:400:2].count(0)
+    half = len(raw[:400]) / 4
     if (even > half) != (odd > half):
         return "utf-16-be" if even > half else "utf-16-le"
     return "utf-8"

@@ -17,6 +17,8 @@ from wattbazaar.readers.sheets import Sheet, few_enough
 from wattbazaar.readers.timestamps import clock_seconds, is_date
 
 _SEARCHED_ROWS = 300
+_MOST_TOTALS_ON_TOP = 8
+_METER_LABEL = re.compile(r"meter(ing)? ?(point)? ?(id|no|number)?|zählpunkt\w*|nmi|mpan|ean", re.IGNORECASE)
 _TIME_HEADING = re.compile("time|dat|zeit|tijd|stamp", re.IGNORECASE)
 UNIT_CELL = re.compile(
     r"[\[(].*[\])]|[km]?wh?(/m\^?[2²])?|°\s?[cf]?|deg ?[cf]?|c|%|m/s|kg|km|v|a|hz|-|units?|[$€£].*|(usd|eur|gbp)\b.*",
@@ -63,7 +65,8 @@ def typed_frame(table: pa.Table) -> Frame:
     """A table whose columns have types of their own, as in Parquet."""
     if not table.num_rows:
         raise InputError("has no rows of data")
-    lines, columns = np.arange(1, table.num_rows + 1), []
+    lines = np.arange(1, table.num_rows + 1)
+    columns = []
     for name, chunks in zip(_unique(table.column_names), table.columns, strict=True):
         cells = chunks.combine_chunks()
         if pa.types.is_dictionary(cells.type):
@@ -96,8 +99,10 @@ def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
     if end == first:
         raise InputError("has no rows of data")
 
-    rows = slice(first, end)
     names, units, header = _header(top[:first], kinds)
+    totals = _totals_on_top(top[first:end], kinds)
+    first += len(totals)
+    rows = slice(first, end)
     width = int(sheet.widths[rows].max())
     # A few cells beyond the header are remarks, unless a decimal comma may have split a number in two.
     wide = sheet.widths[rows] > len(names)
@@ -111,7 +116,8 @@ def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
     sample = [row for row in sample if "number" in map(kind_of, row)] or sample
     marks = Marks.of((cell for row in sample for cell in row), sheet.separator, decimal)
     names = _unique(names or [f"column {place + 1}" for place in range(width)])
-    columns, lines = [], sheet.lines[rows]
+    columns = []
+    lines = sheet.lines[rows]
     for place, (name, kind) in enumerate(zip(names, _kinds(sample, len(names)), strict=True)):
         column = Column(name, sheet.column(place, rows), kind, lines, marks, _at(units, place))
         if kind == "empty":
@@ -119,7 +125,7 @@ def find_frame(sheet: Sheet, decimal: str | None) -> Frame:
         if name or column.kind != "empty":
             columns.append(column)
     below = [sheet.row(row) for row in range(end, len(sheet))]
-    return _without_subtotals(Frame(columns, lines, top[:header], below, sheet.doubt))
+    return _without_subtotals(Frame(columns, lines, top[:header] + totals, below, sheet.doubt))
 
 
 def _upright(sheet: Sheet) -> Sheet:
@@ -129,7 +135,8 @@ def _upright(sheet: Sheet) -> Sheet:
     kind = "number" if len(sheet) == 1 else "date"
     if len(last) < 12 or not all(kind_of(cell) == kind for cell in last):
         return sheet
-    places, widths = np.arange(sheet.widths[header])[:, np.newaxis], sheet.widths[header:]
+    places = np.arange(sheet.widths[header])[:, np.newaxis]
+    widths = sheet.widths[header:]
     few_enough(len(places) * len(widths))
     filled = places < widths
     cells = sheet.cells.take(np.where(filled, sheet.starts[header:] + places, len(sheet.cells) - 1).ravel())
@@ -176,11 +183,14 @@ def _is_data(row: list[str], kinds: list[str]) -> bool:
 
 def _is_label(row: list[str], kinds: list[str]) -> bool:
     """Whether a row names the columns. Names may be numbers: meters, hours, or the 0, 1, 2 that pandas writes."""
-    times, values = _found(row, kinds, "date", "clock"), _found(row, kinds, "number")
+    times = _found(row, kinds, "date", "clock")
+    values = _found(row, kinds, "number")
     if {"date", "clock"} & set(times):
         return False
     if "number" not in values:
         return bool({"text", "clock"} & set(times + values)) or (bool(times) and "-" in row)
+    if times and TOTAL.fullmatch(row[0]):
+        return False
     numbers = [cell for cell in row if kind_of(cell) == "number"]
     if not row[0] and not times and numbers in ([str(first + n) for n in range(len(row) - 1)] for first in (0, 1)):
         return True
@@ -191,7 +201,8 @@ def _is_label(row: list[str], kinds: list[str]) -> bool:
 
 def _first_data_row(top: list[list[str]], kinds: list[str]) -> int:
     """The row after the last that names columns before the data is under way."""
-    labels, data = list[int](), 0
+    labels = list[int]()
+    data = 0
     for place, row in enumerate(top):
         if _is_data(row, kinds):
             data += 1
@@ -212,6 +223,15 @@ def _data_follows(top: list[list[str]], place: int, kinds: list[str]) -> bool:
     return full and "number" not in values and any(_is_data(row, kinds) for row in top[place + 1 :])
 
 
+def _totals_on_top(rows: list[list[str]], kinds: list[str]) -> list[list[str]]:
+    """The rows between the header and the first dated row that have a word, or nothing, in place of a date."""
+    if "date" not in kinds:
+        return []
+    labels = [_at(row, kinds.index("date")) for row in rows[:_MOST_TOTALS_ON_TOP]]
+    count = next((place for place, label in enumerate(labels) if re.search(r"\d", label)), 0)
+    return rows[:count]
+
+
 def _is_footer(row: list[str], kinds: list[str]) -> bool:
     values = _found(row, kinds, "number")
     if "date" not in kinds:
@@ -226,7 +246,8 @@ def _header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], list[s
     values = [place for place, kind in enumerate(kinds) if kind == "number"]
     if not above:
         return [], [], 0
-    at, names = len(above) - 1, above[-1]
+    at = len(above) - 1
+    names = above[-1]
     extra: list[str] = []
     if at and len(above[at - 1]) > max(values, default=0):
         times = [_at(names, place) for place, kind in enumerate(kinds) if kind == "date"]
@@ -238,12 +259,18 @@ def _header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], list[s
     if len(names) == 1 < len(values):
         return [], [], len(above)
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
-    if repeated and at and 1 < len(above[at - 1]) <= len(names):
-        group, joined = "", []
+    meters = next((row for row in above[:at] if _METER_LABEL.fullmatch(row[0]) and len(row) == len(names)), None)
+    if repeated and meters:
+        # A row further up gives each column's meter, as on Austria's EDA portal.
+        names = [f"{meters[place]}/{name}" if place in values else name for place, name in enumerate(names)]
+    elif repeated and at and 1 < len(above[at - 1]) <= len(names):
+        group = ""
+        joined = []
         for place, name in enumerate(names):
             group = _at(above[at - 1], place) or group
             joined.append(f"{group} {name}".strip() if name in repeated else name)
-        at, names = at - 1, joined
+        at = at - 1
+        names = joined
     return [" ".join(name.split()) for name in names], extra, at
 
 

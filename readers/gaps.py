@@ -12,6 +12,8 @@ SHORT_GAP = 3 * 3600
 """Seconds. Gaps up to this long are bridged without being asked for..."""
 MOST_BRIDGED = 0.1
 """...while they make up no more than this share of the readings used."""
+MUCH_FILLED = 0.05
+"""Where more than this share of a series is filled, every run says so, whatever the rule."""
 _CURE = 'choose how to fill gaps with gaps = "nearest-day", "interpolate" or "zero"'
 
 
@@ -19,6 +21,12 @@ def runs(missing: Flags) -> tuple[Ints, Ints]:
     """Where each gap begins, and its length."""
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
     return edges[::2], edges[1::2] - edges[::2]
+
+
+def outside_readings(values: Floats) -> Flags:
+    """The steps before the first reading and after the last."""
+    known = ~np.isnan(values)
+    return np.asarray(~(np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]))
 
 
 def check_gaps(missing: Flags, used: Flags, record: Record, name: str) -> None:

@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError
-from wattbazaar.readers.axes import as_typical_year, find_stamps, is_about_time, read_clock, words
+from wattbazaar.readers.axes import as_typical_year, find_timestamps, is_about_time, read_clock, words
 from wattbazaar.readers.columns import TOTAL, Column
 from wattbazaar.readers.frames import Frame
+from wattbazaar.readers.rates import measure_of, remarked_rate
 from wattbazaar.readers.sheets import few_enough
-from wattbazaar.readers.timestamps import DAY, Stamps, clock_seconds
+from wattbazaar.readers.timestamps import DAY, Timestamps, clock_seconds
+from wattbazaar.readers.unit_names import parse_unit
 from wattbazaar.readers.units import UNIT_LABEL, is_other_quantity, remarked_unit, unit_in
 
 _ID = re.compile(
@@ -24,6 +26,7 @@ _ID = re.compile(
     r"( (id|no|nr|number|name|code|key))?"
 )
 _PERIOD = re.compile(r"(?:h|hr|he|hh|hour|p|period|interval|t|q|v|value|kwh|kw|uur|stunde)?[ _]?(\d+(?:[.,]\d+)?)h?")
+_LONG_ID = re.compile(r"\d{12,}|\d([.,]\d+)?[eE]\+?(1[1-9]|[23]\d)")
 _STEPS_A_DAY = (24, 48, 96, 144, 288, 1440)
 _NO_READING = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
 
@@ -41,6 +44,10 @@ class Channel:
     fault: str | None = None
     """Why it cannot be used. The file's other channels still can."""
     alias: str = ""
+    measure: str = ""
+    """ "price" or "co2", where the file shows it to be one."""
+    remarked_rate: str = ""
+    """A unit such as EUR/MWh that the file gives away from the heading: in a title, or in a column of units."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Layout:
     """For each value column, one for each reading."""
     meters: Ints
     lines: Ints
-    stamps: Stamps | None
+    timestamps: Timestamps | None
     step: int | None = None
     """Seconds, where the layout itself says."""
     unread: tuple[str, ...] = ()
@@ -66,16 +73,16 @@ class Layout:
 def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
     """The readings, and the frame less any unlabelled row of totals."""
     frame = _finest_table(_without_sums(frame))
-    stamps, timely = find_stamps(frame, date_order)
-    rest = [column for column in frame.columns if column not in timely]
-    if not (stamps and stamps.timed) and (periods := _periods_of_a_day(rest, dated=stamps is not None)):
-        return _day_rows(frame, stamps, rest, *periods), frame
+    timestamps, timely = find_timestamps(frame, date_order)
+    rest = [_as_id(column) for column in frame.columns if column not in timely]
+    if not (timestamps and timestamps.timed) and (periods := _periods_of_a_day(rest, dated=timestamps is not None)):
+        return _day_rows(frame, timestamps, rest, *periods), frame
     step = None
-    if stamps is None:
+    if timestamps is None:
         rest, step = _without_counters(rest, timely)
     else:
         rest = [column for column in rest if not _is_row_index(column)]
-    ids, meters, labels = _meters(rest, stamps)
+    ids, meters, labels = _meters(rest, timestamps)
     numeric = [column for column in rest if column.kind == "number" and column not in ids]
     if not numeric:
         raise InputError("has no column of numbers besides its times")
@@ -83,21 +90,39 @@ def find_layout(frame: Frame, date_order: str | None) -> tuple[Layout, Frame]:
     values = [numbers for _, numbers in parsed]
     columns = _mark_total([channel for channel, _ in parsed], values)
     main = [channel for channel in columns if not channel.other] or columns
-    units, constant = _row_units(rest, meters, len(labels)), _constant_id(ids)
+    units = _row_units(rest, meters, len(labels))
+    constant = _constant_id(ids)
     channels = []
     for channel in columns:
         alone = len(main) == 1 and channel is main[0]
         for label, unit in zip(labels, units, strict=True):
             name = channel.name if not label else label if alone else f"{label}/{channel.name}"
             alias = constant if alone and not label else f"{constant}/{name}" if constant else ""
-            channels.append(replace(channel, name=name, alias=alias, unit=(not channel.other and unit) or channel.unit))
+            channels.append(_in_unit(replace(channel, name=name, alias=alias), unit))
     by = " and ".join(column.name for column in ids if len(column.distinct[0]) > 1)
     description = (
-        f"a row for each time and {by}" if by else "a column for each series" + ("" if stamps else ", undated")
+        f"a row for each time and {by}" if by else "a column for each series" + ("" if timestamps else ", undated")
     )
     unread = () if by else tuple(column.name for column in rest if column.kind != "number" and column not in ids)
-    stamps = as_typical_year(stamps) if stamps else None
-    return Layout(description, channels, values, meters, frame.lines, stamps, step, unread), frame
+    timestamps = as_typical_year(timestamps) if timestamps else None
+    return Layout(description, channels, values, meters, frame.lines, timestamps, step, unread), frame
+
+
+def _is_long_id(column: Column) -> bool:
+    """Whether a column holds a few numbers too long to be readings, perhaps as a spreadsheet has rounded them."""
+    first = column.cells[:20].cast(pa.string()).fill_null("").to_pylist()
+    return all(map(_LONG_ID.fullmatch, first)) and len(column.distinct[0]) * 2 <= len(column.lines) + 1
+
+
+def _as_id(column: Column) -> Column:
+    return replace(column, kind="text") if column.kind == "number" and _is_long_id(column) else column
+
+
+def _in_unit(channel: Channel, unit: str | None) -> Channel:
+    """A channel with the unit that a column of units gives its rows."""
+    if unit and (measure := measure_of(unit)) and channel.measure in ("", measure):
+        return replace(channel, measure=measure, remarked_rate=unit, other=True, unit=None)
+    return replace(channel, unit=unit) if unit and not channel.other else channel
 
 
 def _without_sums(frame: Frame) -> Frame:
@@ -137,11 +162,15 @@ def _finest_table(frame: Frame) -> Frame:
 
 def _parse(column: Column, frame: Frame) -> tuple[Channel, Floats]:
     heading = f"{column.name} {column.unit_text}".strip()
-    channel = Channel(column.name or "value", heading=heading, other=is_other_quantity(heading))
+    measure = measure_of(heading)
+    is_other = is_other_quantity(heading) or bool(measure and not unit_in(heading))
+    channel = Channel(column.name or "value", heading=heading, other=is_other, measure=measure if is_other else "")
     try:
         values, beside = column.numbers()
     except InputError as error:
-        values, beside, channel = np.full(len(frame.lines), np.nan), "", replace(channel, fault=str(error))
+        values = np.full(len(frame.lines), np.nan)
+        beside = ""
+        channel = replace(channel, fault=str(error))
     if (values <= -999).any():
         values = np.where(np.isin(values, _NO_READING), np.nan, values)
     if (huge := np.abs(values) > 1e15).any():
@@ -150,7 +179,8 @@ def _parse(column: Column, frame: Frame) -> tuple[Channel, Floats]:
     if beside in ("money", "%"):
         channel = replace(channel, other=True)
     values = values / 100 if beside == "%" else values
-    return replace(channel, unit=None if channel.other else unit or remarked_unit(column.name, frame.remarks)), values
+    unit = None if channel.other else unit or remarked_unit(column.name, frame.remarks)
+    return replace(channel, unit=unit, remarked_rate="" if unit else remarked_rate(frame.remarks)), values
 
 
 def _mark_total(channels: list[Channel], values: list[Floats]) -> list[Channel]:
@@ -166,7 +196,8 @@ def _mark_total(channels: list[Channel], values: list[Floats]) -> list[Channel]:
 
 def _without_counters(columns: list[Column], timely: list[Column]) -> tuple[list[Column], int | None]:
     """Leave out the row numbers of an undated file, and take its step from them or from its times of day."""
-    step, names = None, [column.name for column in columns]
+    step = None
+    names = [column.name for column in columns]
     clocks = [column for column in timely if column.kind == "clock"]
     counters = [column for column in timely if column.kind == "number"]
     if clocks:
@@ -177,7 +208,8 @@ def _without_counters(columns: list[Column], timely: list[Column]) -> tuple[list
         step = int(steps[0])
     first = columns[0] if len(columns) > 1 and columns[0].kind == "number" else None
     if first is not None and first.cells[0].as_py() in ("0", "1", 0, 1) and _counts_up(first):
-        counters, columns = [*counters, first], columns[1:]
+        counters = [*counters, first]
+        columns = columns[1:]
     for column in counters:
         if step is None and _counts_up(column, cycle=24):
             named = words(column.name)
@@ -213,7 +245,8 @@ def _label(text: str) -> str:
 
 def _ids(column: Column) -> tuple[list[str], Ints]:
     """The different ids, whatever their letter case, each as it is most often written; and each row's."""
-    texts, rows = [_label(text) for text in column.distinct[0].to_pylist()], column.distinct[1]
+    texts = [_label(text) for text in column.distinct[0].to_pylist()]
+    rows = column.distinct[1]
     same, _ = pd.factorize(np.array([unicodedata.normalize("NFKC", text).casefold() for text in texts], dtype=object))
     usual = {same[place]: texts[place] for place in np.argsort(np.bincount(rows))}
     return [usual[number] for number in range(len(usual))], same[rows]
@@ -224,13 +257,14 @@ def _constant_id(ids: list[Column]) -> str:
     return next((_label(column.distinct[0][0].as_py()) for column in constant), "")
 
 
-def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column], Ints, list[str]]:
+def _meters(columns: list[Column], timestamps: Timestamps | None) -> tuple[list[Column], Ints, list[str]]:
     """The columns that tell meters apart, each row's meter, and the meters' names."""
     count = len(columns[0].lines) if columns else 0
-    meters, labels = np.zeros(count, dtype=np.int64), [""]
-    if stamps is None or not columns:
+    meters = np.zeros(count, dtype=np.int64)
+    labels = [""]
+    if timestamps is None or not columns:
         return [], meters, labels
-    moments, different = pd.factorize(stamps.seconds)
+    moments, different = pd.factorize(timestamps.seconds)
 
     def repeats(meters: Ints, kinds: int) -> float:
         few_enough(kinds * len(different), "pairs of time and meter")
@@ -238,7 +272,8 @@ def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column],
         seen[meters * len(different) + moments] = True
         return 1 - np.count_nonzero(seen) / count
 
-    repeated, ids = repeats(meters, 1), []
+    repeated = repeats(meters, 1)
+    ids = []
     numeric = sum(column.kind == "number" for column in columns)
     named = [column for column in columns if _ID.fullmatch(words(column.name)) and column.kind != "empty"]
     others = [column for column in columns if column not in named and column.kind in ("text", "number")]
@@ -261,16 +296,27 @@ def _meters(columns: list[Column], stamps: Stamps | None) -> tuple[list[Column],
         left = repeats(split, len(pairs))
         if column in named or left < repeated - 0.15 or left < 0.01:
             labels = [f"{labels[pair // len(texts)]}/{texts[pair % len(texts)]}".lstrip("/") for pair in pairs]
-            meters, repeated, numeric = split, left, numeric - is_number
+            meters = split
+            repeated = left
+            numeric = numeric - is_number
             ids.append(column)
     return ids, meters, labels
+
+
+def _holds_units(column: Column) -> bool:
+    """Whether a column holds nothing but units of energy, price or CO2, whatever its heading's language."""
+    if column.kind != "text" or len(column.distinct[0]) > 5:
+        return False
+    units = [parse_unit(text) for text in column.distinct[0].to_pylist() if text]
+    # A lone W may be a direction or a flag.
+    return all(unit and unit.name != "W" and unit.measure in ("power", "energy", "price", "co2") for unit in units)
 
 
 def _row_units(columns: list[Column], meters: Ints, count: int) -> list[str | None]:
     """Each meter's unit, where a column gives it, alone or as in "Import (kW)"."""
     column = next((c for c in columns if c.kind == "text" and UNIT_LABEL.fullmatch(words(c.name))), None)
     worded = (c for c in columns if c.kind == "text" and re.search(r"[(\[][kM]?Wh?[)\]]$", str(c.cells[0].as_py())))
-    column = column or next(worded, None)
+    column = column or next(worded, None) or next(filter(_holds_units, columns), None)
     if column is None:
         return [None] * count
     texts, codes = column.distinct
@@ -286,7 +332,8 @@ def _row_units(columns: list[Column], meters: Ints, count: int) -> list[str | No
 
 def _periods_of_a_day(columns: list[Column], dated: bool) -> tuple[list[Column], str] | None:
     """The columns that are the equal parts of a day, in order, and what their headings mark."""
-    clocks, numbered = {}, {}
+    clocks = {}
+    numbered = {}
     for column in columns:
         inner = re.search(r"\d{1,2}[:h]\d\d(:\d\d)?( ?[ap]m)?", column.name.lower())
         if inner and (seconds := clock_seconds(inner[0])) is not None:
@@ -314,10 +361,13 @@ def _periods_of_a_day(columns: list[Column], dated: bool) -> tuple[list[Column],
     return order, "end" if ending else "both"
 
 
-def _day_rows(frame: Frame, stamps: Stamps | None, rest: list[Column], periods: list[Column], marks: str) -> Layout:
-    step, beside = DAY // len(periods), [column for column in rest if column not in periods]
+def _day_rows(
+    frame: Frame, timestamps: Timestamps | None, rest: list[Column], periods: list[Column], marks: str
+) -> Layout:
+    step = DAY // len(periods)
+    beside = [column for column in rest if column not in periods]
     candidates = [column for column in beside if not TOTAL.fullmatch(words(column.name))] + periods[:1]
-    ids, meters, labels = _meters(candidates, stamps)
+    ids, meters, labels = _meters(candidates, timestamps)
     parsed = [_parse(column, frame) for column in periods]
     if fault := next((channel.fault for channel, _ in parsed if channel.fault), None):
         raise InputError(fault)
@@ -325,13 +375,14 @@ def _day_rows(frame: Frame, stamps: Stamps | None, rest: list[Column], periods: 
     if any(words(column.name) == "consumption category" for column in beside):
         unit = unit or "kWh"  # Ausgrid's layout, by the notes that come with it.
     constant = _constant_id(ids)
+    rate = parsed[0][0].remarked_rate
     channels = [
-        Channel(label or "value", own or unit, alias=f"{constant}/{label}".strip("/"))
+        _in_unit(Channel(label or "value", unit, alias=f"{constant}/{label}".strip("/"), remarked_rate=rate), own)
         for label, own in zip(labels, _row_units(beside, meters, len(labels)), strict=True)
     ]
-    if stamps is not None:
-        seconds = stamps.seconds[:, np.newaxis] + step * (np.arange(len(periods)) + (marks == "end"))
-        stamps = replace(stamps, seconds=seconds.ravel(), timed=True, marks=marks)
+    if timestamps is not None:
+        seconds = timestamps.seconds[:, np.newaxis] + step * (np.arange(len(periods)) + (marks == "end"))
+        timestamps = replace(timestamps, seconds=seconds.ravel(), timed=True, marks=marks)
     values = np.array([numbers for _, numbers in parsed]).T.ravel()
     meters, lines = (np.repeat(each, len(periods)) for each in (meters, frame.lines))
-    return Layout("a row for each day, a column for each interval", channels, [values], meters, lines, stamps, step)
+    return Layout("a row for each day, a column for each interval", channels, [values], meters, lines, timestamps, step)

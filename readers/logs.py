@@ -8,7 +8,7 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.readers import counters
 from wattbazaar.readers.layouts import Layout
 from wattbazaar.readers.sheets import few_enough
-from wattbazaar.readers.timestamps import DAY, Stamps
+from wattbazaar.readers.timestamps import DAY, Timestamps
 
 _STEP = 900
 _NOTE = "a log of changes, put on quarter hours: a counter rises evenly between rows, and any other value holds"
@@ -16,18 +16,19 @@ _NOTE = "a log of changes, put on quarter hours: a counter rises evenly between 
 
 def evened(layout: Layout) -> Layout:
     """The log in equal steps. One that holds only hourly statistics is in such steps already."""
-    stamps = layout.stamps
-    if stamps is None or not stamps.utc:
+    timestamps = layout.timestamps
+    if timestamps is None or not timestamps.utc:
         return layout
-    order = np.lexsort((stamps.seconds, layout.meters))
+    order = np.lexsort((timestamps.seconds, layout.meters))
     meters = np.split(order, np.flatnonzero(np.diff(layout.meters[order])) + 1)
-    if all(np.diff(stamps.seconds[rows]).min(initial=3600) >= 3000 for rows in meters):
+    if all(np.diff(timestamps.seconds[rows]).min(initial=3600) >= 3000 for rows in meters):
         return layout
-    first, last = int(stamps.seconds.min()) // _STEP, -(-int(stamps.seconds.max()) // _STEP)
+    first = int(timestamps.seconds.min()) // _STEP
+    last = -(-int(timestamps.seconds.max()) // _STEP)
     few_enough((last - first) * len(layout.channels), "quarter hours in all", "check its dates")
     edges = np.arange(first, last + 1) * _STEP
     values = [
-        np.concatenate([_on_grid(stamps.seconds[rows], column[rows], edges) for rows in meters])
+        np.concatenate([_on_grid(timestamps.seconds[rows], column[rows], edges) for rows in meters])
         for column in layout.values
     ]
     return replace(
@@ -35,7 +36,7 @@ def evened(layout: Layout) -> Layout:
         values=values,
         meters=np.repeat(np.arange(len(meters)), len(edges)),
         lines=np.repeat([layout.lines[rows[0]] for rows in meters], len(edges)),
-        stamps=Stamps(np.tile(edges, len(meters)), utc=True, marks="start", note=_NOTE),
+        timestamps=Timestamps(np.tile(edges, len(meters)), utc=True, marks="start", note=_NOTE),
     )
 
 
@@ -54,5 +55,6 @@ def _on_grid(seconds: Ints, values: Floats, edges: Ints) -> Floats:
         return np.asarray(np.diff(np.interp(np.append(edges, edges[-1] + _STEP), seconds, running)))
 
     # While a sensor is unavailable, the mean of the rest of that step stands for it.
-    logged, measured = summed(np.ones(len(values))), summed(known.astype(np.float64))
+    logged = summed(np.ones(len(values)))
+    measured = summed(known.astype(np.float64))
     return np.asarray(summed(np.nan_to_num(values)) / np.where(measured > 0, measured, np.nan) * logged / _STEP)

@@ -20,6 +20,8 @@ _FIGURE = re.compile(
     rf" ?(?P<unit>[km]?wh?|kwp|km|kg|%|°c?|(?:{_MONEY})(?: ?/ ?kwh)?)?",
     re.IGNORECASE,
 )
+_ACCOUNTING_NEGATIVE = re.compile(r"([$€£]?) ?\(([^()+-]+)\)|([^()+-]*\d) ?-( ?[$€£])?")
+"""(4.25), $(4.25) and 4.25-."""
 _WRITTEN = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:(?:[{other}][0-9]{{2}})*[{other}][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
@@ -51,7 +53,12 @@ class Figure(NamedTuple):
 @lru_cache(maxsize=65_536)
 def read_figure(text: str) -> Figure | None:
     """None if the text is no finite number."""
-    if len(text) > 60 or not (found := _FIGURE.fullmatch(unicodedata.normalize("NFKC", text).replace("−", "-"))):
+    if len(text) > 60:
+        return None
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if accounting := _ACCOUNTING_NEGATIVE.fullmatch(text):
+        text = "-" + "".join(filter(None, accounting.groups()))
+    if not (found := _FIGURE.fullmatch(text)):
         return None
     digits = re.sub("[ '’]", "", found["digits"])
     values: list[float | None] = []

@@ -24,18 +24,22 @@ class Placement:
     length: float
     steps: int
     borrowed: Flags
-    """The intervals just outside the file, which take the day beside them."""
+    """The intervals outside the file, which take the day beside them or count as nothing."""
+    ignored: Flags | None = None
+    """The record's steps whose readings are not needed."""
 
     @cached_property
     def _bounds(self) -> tuple[Ints, Ints]:
         """The first step that each interval touches, and the one after its last."""
         last = np.ceil(self.firsts + self.length - 1e-9).astype(np.int64)
-        return np.floor(self.firsts + 1e-9).astype(np.int64), np.minimum(last, self.steps)
+        first = np.floor(self.firsts + 1e-9).astype(np.int64)
+        return first.clip(0, self.steps), last.clip(0, self.steps)
 
     @cached_property
     def used(self) -> Flags:
         first, after = (np.bincount(bound, minlength=self.steps + 1) for bound in self._bounds)
-        return np.asarray(np.cumsum(first - after)[:-1] > 0)
+        touched = np.cumsum(first - after)[:-1] > 0
+        return np.asarray(touched if self.ignored is None else touched & ~self.ignored)
 
     def filled(self, missing: Flags) -> Flags:
         """The intervals that touch a missing step, or lie outside the file."""
@@ -45,9 +49,10 @@ class Placement:
     def sums(self, values: Floats) -> Floats:
         """Each interval's share of the steps' values, taking each to be even within its step."""
         first, after = self._bounds
-        if (after - first == 1).all():
+        if (after - first == 1).all() and not self.borrowed.any():
             return np.asarray(values[first] * self.length)
-        total, edges = np.concatenate([[0.0], np.cumsum(values)]), np.arange(self.steps + 1)
+        total = np.concatenate([[0.0], np.cumsum(values)])
+        edges = np.arange(self.steps + 1)
         return np.asarray(np.interp(self.firsts + self.length, edges, total) - np.interp(self.firsts, edges, total))
 
 
@@ -60,8 +65,8 @@ def origin(record: Record, timeline: Timeline) -> int:
     return int(Timeline(timeline.start, 1, 60, record.zone).edges[0])
 
 
-def place(record: Record, starts: Floats, length: int, timeline: Timeline, reuse: bool) -> Placement:
-    """Place intervals that begin at `starts`, which are seconds since 1970."""
+def place(record: Record, starts: Floats, length: int, timeline: Timeline, reuse: bool, pad: bool = False) -> Placement:
+    """Place intervals that begin at `starts`, in seconds since 1970. With `pad`, they may reach past the record."""
     first = origin(record, timeline)
     span = record.steps * record.step
     sources = starts.copy()
@@ -84,6 +89,8 @@ def place(record: Record, starts: Floats, length: int, timeline: Timeline, reuse
                 move(_in_year(starts + ahead, year) - ahead + days * DAY)
     elif span >= DAY and (reuse or (record.calendar == "days" and span == DAY)):
         _repeat(sources, first, span, length)
+    elif pad and starts[0] < first + span and starts[-1] + length > first:
+        return Placement((sources - first) / record.step, length / record.step, record.steps, outside())
     elif span >= 365 * DAY or record.marks == "middle":
         # A year in UTC lacks a few hours of the same year in another zone.
         margin = _WIDEST_ZONE if span >= 365 * DAY else record.step

@@ -1,5 +1,6 @@
 """Everything in a file of time series, on an even grid in UTC. Each file is parsed once."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
@@ -14,11 +15,14 @@ from wattbazaar.readers import clocks
 from wattbazaar.readers.frames import Frame
 from wattbazaar.readers.layouts import Channel, Layout, find_layout
 from wattbazaar.readers.logs import evened
-from wattbazaar.readers.providers import Provider, open_frame
+from wattbazaar.readers.opening import open_frame
+from wattbazaar.readers.providers import Provider
 from wattbazaar.readers.sheets import few_enough
 from wattbazaar.readers.sources import ReadingKeys
-from wattbazaar.readers.timestamps import DAY, Stamps
+from wattbazaar.readers.steps import find_step, reading_lengths, without_drift
+from wattbazaar.readers.timestamps import DAY, Timestamps
 from wattbazaar.readers.units import unit_in
+from wattbazaar.readers.zones import NamedZone
 
 _YEAR_STARTS = {365: 978_307_200, 366: 946_684_800}
 """1 January 2001 and 2000, the years in which a year of no particular number is held."""
@@ -56,11 +60,15 @@ class Record:
     calendar: str
     """ "dated"; "year", of no particular number; or "days", which begin with the run."""
     zone: str
-    """The zone that the stamps were read in."""
+    """The zone that the timestamps were read in."""
     zone_source: str = "assumed"
-    """ "file", "key", "clock changes" or "assumed"."""
+    """ "file", "heading", "key", "clock changes" or "assumed"."""
+    names_its_zone: bool = False
+    """Whether a heading names a zone, though a key may have overruled it."""
+    step_changes: bool = False
+    """Whether some rows last several steps."""
     marks: str = "start"
-    """What the stamps mark: "start", "end", "both" or "middle"."""
+    """What the timestamps mark: "start", "end", "both" or "middle"."""
     lag: int = 0
     """Seconds from the middle of each step to the instant of its reading, for which the sun must be placed."""
     skipped: tuple[Ints, Floats] | None = None
@@ -114,15 +122,21 @@ def _read(path: Path, version: tuple[int, int], options: Options) -> Record:
     layout, frame = find_layout(frame, options.date_order or provider.date_order)
     if provider.is_log:
         layout = evened(layout)
-    if layout.stamps is None:
+    if layout.timestamps is None:
         record = _undated(layout, options)
     else:
-        stamps, zone = clocks.counted_from_midnight(layout.stamps, options.timezone or options.usual_zone)
-        record = _dated(layout, stamps, options, provider)
+        in_heading = layout.timestamps.named_zone.zone if layout.timestamps.named_zone else None
+        timestamps, zone = clocks.counted_from_midnight(
+            layout.timestamps, options.timezone or in_heading or options.usual_zone
+        )
+        record = _dated(layout, timestamps, options, provider)
         if zone:
-            record.zone, record.zone_source = zone, "key" if options.timezone else "clock changes"
-    record.rows, record.layout = len(frame.lines), layout.description
-    record.provider, record.unread = provider, layout.unread
+            record.zone = zone
+            record.zone_source = "key" if options.timezone else "clock changes"
+    record.rows = len(frame.lines)
+    record.layout = layout.description
+    record.provider = provider
+    record.unread = layout.unread
     record.notes += _notes(frame, layout)
     # For hourly readings kW and kWh are the same, so a name such as load_kwh.csv need only give the size.
     named = unit_in(path.stem) if record.step == 3600 else None
@@ -137,7 +151,7 @@ def _read(path: Path, version: tuple[int, int], options: Options) -> Record:
 
 
 def _notes(frame: Frame, layout: Layout) -> list[str]:
-    notes = [layout.stamps.note] if layout.stamps and layout.stamps.note else []
+    notes = [layout.timestamps.note] if layout.timestamps and layout.timestamps.note else []
     for rows, where in ((frame.above, "above the header"), (frame.below, "below the data")):
         if rows:
             notes.append(f"{len(rows)} row{'s' * (len(rows) > 1)} {where} left out")
@@ -148,10 +162,13 @@ def _undated(layout: Layout, options: Options) -> Record:
     count = len(layout.lines)
     if options.stamps or options.date_order:
         raise InputError("has no dates; remove the keys stamps and date_order")
-    values, places = np.array(layout.values), layout.lines - layout.lines[0]
+    values = np.array(layout.values)
+    places = layout.lines - layout.lines[0]
     if count > 1 and _year_steps(count - 1) and np.isnan(values[:, 0]).all():
         # A row of dashes under the header stands where units would.
-        values, places, count = values[:, 1:], places[:-1], count - 1
+        values = values[:, 1:]
+        places = places[:-1]
+        count = count - 1
     elif len(values) == 1 and not _year_steps(count) and _year_steps(int(places[-1]) + 1):
         # In a bare column, an empty line is a missing reading.
         count = int(places[-1]) + 1
@@ -178,14 +195,21 @@ def _year_steps(count: int) -> set[int]:
     return {days * DAY // count for days in _YEAR_STARTS if days * DAY % count == 0} & {60, 300, 600, 900, 1800, 3600}
 
 
-def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider) -> Record:
-    moments, different = pd.factorize(stamps.seconds, sort=True)
+def _dated(layout: Layout, timestamps: Timestamps, options: Options, provider: Provider) -> Record:
+    moments, different = pd.factorize(timestamps.seconds, sort=True)
     step = _step(layout, different[np.unique(moments[layout.meters == 0])], different, options)
+    if provider.drifts:
+        different = without_drift(different, step)
     wall, astray = clocks.snap(different, step)
+    if astray.any() and layout.meter_count > 1 and not layout.step:
+        # Another meter may have a finer step than the first.
+        finest = math.gcd(step, find_step(different))
+        step = finest if finest >= 300 else step
+        wall, astray = clocks.snap(different, step)
     if astray.any():
-        return _dated(*_without_strays(layout, stamps, astray[moments], step), options, provider)
-    marks = options.stamps or provider.marks or stamps.marks or _marks(different, wall, step, stamps)
-    if stamps.marks == "both" and options.stamps == "end":
+        return _dated(*_without_strays(layout, timestamps, astray[moments], step), options, provider)
+    marks = options.stamps or provider.marks or timestamps.marks or _marks(different, wall, step, timestamps)
+    if timestamps.marks == "both" and options.stamps == "end":
         raise InputError("gives the start of each interval; remove the key stamps")
     if not np.array_equal(wall, different):
         wall, merged = np.unique(wall, return_inverse=True)
@@ -195,20 +219,23 @@ def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider)
     repeated = np.asarray((counts.reshape(-1, len(wall)) > 1).any(axis=0))
     del counts
 
-    calendar = "year" if stamps.yearless else "dated"
-    record = Record(layout.channels, np.zeros((0, 0)), 0, step, calendar, "UTC", "file", marks or "start")
+    calendar = "year" if timestamps.yearless else "dated"
+    record = Record(
+        layout.channels, np.zeros((0, 0)), 0, step, calendar, "UTC", zone_source="file", marks=marks or "start"
+    )
     if marks is None:
         record.doubts.append(
-            "begins one step after midnight, but its stamps were read as the starts of intervals; "
+            "begins one step after midnight, but its timestamps were read as the starts of intervals; "
             'set stamps = "start" or "end"'
         )
-    if not stamps.utc and (provider.offset is None or options.timezone):
-        _choose_zone(record, wall, repeated, options)
-    elif not stamps.utc:
+    if not timestamps.utc and (provider.offset is None or options.timezone):
+        _choose_zone(record, wall, repeated, options, timestamps.named_zone)
+    elif not timestamps.utc:
         wall = wall - (provider.offset or 0)
     # A year of no particular number has no days on which clocks change; it is moved to its zone when it is used.
-    found = clocks.localise(wall, repeated, "UTC" if stamps.yearless else record.zone, step, marks == "end")
+    found = clocks.localise(wall, repeated, "UTC" if timestamps.yearless else record.zone, step, marks == "end")
     _lay(record, layout, found, moments, repeated)
+    _allow_for_coarser_rows(record, found.early)
     if marks == "middle":
         instant = record.start + provider.delay
         record.start = instant - (instant + (provider.offset or 0)) % step
@@ -216,17 +243,38 @@ def _dated(layout: Layout, stamps: Stamps, options: Options, provider: Provider)
     return record
 
 
-def _without_strays(layout: Layout, stamps: Stamps, stray: Flags, step: int) -> tuple[Layout, Stamps]:
+def _allow_for_coarser_rows(record: Record, starts: Ints) -> None:
+    """Where the step changes, say so, and make room for the whole of a coarse row at the file's edge."""
+    at_ends = record.marks == "end"
+    places = np.unique((starts - record.start) // record.step)
+    lengths = reading_lengths(-places[::-1] if at_ends else places, record.step)
+    if lengths is None:
+        return
+    record.step_changes = True
+    record.notes.append(
+        f"its step changes; rows of up to {clocks.duration(lengths.max() * record.step)} are spread evenly"
+    )
+    extra = int(lengths[-1]) - 1
+    record.values = np.pad(record.values, ((0, 0), (extra, 0) if at_ends else (0, extra)), constant_values=np.nan)
+    if at_ends:
+        record.start -= extra * record.step
+        if record.doubled is not None:
+            record.doubled = (record.doubled[0] + extra, record.doubled[1] + extra)
+        if record.skipped is not None:
+            record.skipped = (record.skipped[0] + extra, record.skipped[1])
+
+
+def _without_strays(layout: Layout, timestamps: Timestamps, stray: Flags, step: int) -> tuple[Layout, Timestamps]:
     """Rows that are out of step may be left out only if they hold no reading."""
     if not all(np.isnan(values[stray]).all() for values in layout.values):
         row = np.argmax(stray)
         raise InputError(
-            f"line {layout.lines[row]}: {clocks.written(stamps.seconds[row])} is out of step with the other rows, "
+            f"line {layout.lines[row]}: {clocks.written(timestamps.seconds[row])} is out of step with the other rows, "
             f"which are {clocks.duration(step)} apart; give all rows one step"
         )
     values = [numbers[~stray] for numbers in layout.values]
     layout = replace(layout, values=values, meters=layout.meters[~stray], lines=layout.lines[~stray])
-    return layout, replace(stamps, seconds=stamps.seconds[~stray])
+    return layout, replace(timestamps, seconds=timestamps.seconds[~stray])
 
 
 def _span(wall: Ints, step: int) -> str:
@@ -236,35 +284,52 @@ def _span(wall: Ints, step: int) -> str:
 def _step(layout: Layout, first_meter: Ints, every: Ints, options: Options) -> int:
     given = round(options.step_minutes * 60) if options.step_minutes else None
     seconds = first_meter if len(first_meter) > 1 else every
-    step = layout.step or (clocks.find_step(seconds) if len(seconds) > 1 else given)
+    step = layout.step or (find_step(seconds) if len(seconds) > 1 else given)
     if step is None:
         raise InputError("has readings for one time only; add rows, or set step_minutes")
     if given not in (None, step):
-        raise InputError(f"its stamps are {clocks.duration(step)} apart; remove the key step_minutes")
+        raise InputError(f"its timestamps are {clocks.duration(step)} apart; remove the key step_minutes")
     return step
 
 
-def _marks(different: Ints, wall: Ints, step: int, stamps: Stamps) -> str | None:
-    """Stamps mark ends if they stop just short of each boundary, or run from one step after midnight to midnight.
+def _marks(different: Ints, wall: Ints, step: int, timestamps: Timestamps) -> str | None:
+    """Timestamps mark ends if they stop just short of each boundary, or run from one step after midnight to midnight.
 
     None if they only begin one step after midnight.
     """
     if step >= 300 and np.isin(wall - different, (1, 60)).all():
         return "end"
-    if step >= DAY or (wall[0] + stamps.offsets[0]) % DAY != step:
+    lengths = reading_lengths(np.unique(wall) // step, step)
+    first_step = step if lengths is None else int(lengths[0]) * step
+    if first_step >= DAY or (wall[0] + timestamps.offsets[0]) % DAY != first_step:
         return "start"
-    return "end" if (wall[-1] + stamps.offsets[1]) % DAY == 0 else None
+    return "end" if (wall[-1] + timestamps.offsets[1]) % DAY == 0 else None
 
 
-def _choose_zone(record: Record, wall: Ints, repeated: Flags, options: Options) -> None:
+def _choose_zone(record: Record, wall: Ints, repeated: Flags, options: Options, named: NamedZone | None) -> None:
     facts = (record.step, record.marks == "end")
+    if named is not None:
+        zone, doubt = clocks.zone_of_heading(named, wall, repeated, *facts, options.timezone or options.usual_zone)
+        record.names_its_zone = zone is not None
+        if zone and not options.timezone:
+            record.zone = zone
+            record.zone_source = "heading"
+            record.doubts += filter(None, [doubt])
+            return
+        if zone and options.timezone and not clocks.same_clock(zone, options.timezone, wall):
+            record.doubts.append(
+                f"says that its times are in {named.label}, but was read in {options.timezone} as asked"
+            )
+        elif doubt and not options.timezone:
+            record.doubts.append(doubt)
     record.zone = options.timezone or options.usual_zone or "UTC"
     record.zone_source = "key" if options.timezone else "assumed"
     likely = None if record.calendar == "year" else clocks.likely_zone(wall, repeated, *facts)
     if likely is None:
         return
     if not options.timezone and not options.usual_zone:
-        record.zone, record.zone_source = likely, "clock changes"
+        record.zone = likely
+        record.zone_source = "clock changes"
     elif clocks.clock_changes(wall, repeated, record.zone, *facts) < clocks.clock_changes(
         wall, repeated, likely, *facts
     ):
@@ -279,9 +344,11 @@ def _choose_zone(record: Record, wall: Ints, repeated: Flags, options: Options) 
 
 def _lay(record: Record, layout: Layout, found: clocks.Localised, moments: Ints, repeated: Flags) -> None:
     """Put each reading in its step."""
-    record.start, meters = int(found.early.min()), layout.meters
+    record.start = int(found.early.min())
+    meters = layout.meters
     early, late = ((seconds - record.start) // record.step for seconds in (found.early, found.late))
-    steps, count = early[moments], int(late.max()) + 1
+    steps = early[moments]
+    count = int(late.max()) + 1
     twice = early != late
     if twice.any():
         rows = np.flatnonzero(twice[moments])
@@ -346,7 +413,8 @@ def _rest_registers(values: Floats, present: Flags) -> None:
     if len(present) > 12:
         return
     for one, other in combinations(range(len(present)), 2):
-        both, either = present[one] & present[other], present[one] | present[other]
+        both = present[one] & present[other]
+        either = present[one] | present[other]
         turns = np.count_nonzero(np.diff(present[one][either]))
         if not both.any() and turns >= 2:
             values[:, one, present[other] & np.isnan(values[0, one])] = 0.0

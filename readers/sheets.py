@@ -123,14 +123,29 @@ def read_sheet(path: Path, sheet: str | None = None, encoding: str | None = None
         found = split_text(*decode(path.read_bytes(), encoding))
     if not len(found):
         raise InputError("is empty")
-    return found
+    return _unpacked(found)
+
+
+def _unpacked(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expects another separator puts each line of a CSV file in one cell, and saves it so."""
+    if sheet.widths.max() > 1 or len(sheet) < 3:
+        return sheet
+    sample = [sheet.row(row)[0] for row in range(len(sheet))[-50:]]
+    packed = [cell for cell in sample if re.search(f"[{_SEPARATORS}]", cell) and not read_figure(cell)]
+    if len(packed) < 0.8 * len(sample):
+        return sheet
+    lines = [""] * int(sheet.lines[-1])
+    for line, cell in zip(sheet.lines, sheet.column(0, slice(None)).to_pylist(), strict=True):
+        lines[line - 1] = cell
+    return split_text("\n".join(lines), sheet.doubt)
 
 
 def split_text(text: str, doubt: str | None = None) -> Sheet:
     if "```" in text:
         text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*(?=\n)', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() :]
+        separator = declared[1]
+        text = text[declared.end() :]
     else:
         separator = _separator(text)
     if len(text) > MAX_CELLS * 2:
@@ -168,14 +183,16 @@ def _one_column_with_commas(lines: list[str]) -> bool:
 
 def _text_blocks(text: str, separator: str) -> Iterator[Block]:
     """Arrow splits the blocks that hold no quotes, and the csv module the others."""
-    start, line = 0, 1
+    start = 0
+    line = 1
     while start < len(text):
         end = text.find("\n", start + (_BLOCK_CHARACTERS if start else 20_000)) + 1 or len(text)
         quotes = text.count('"', start, end) if text.find('"', start, end) >= 0 else 0
         for _ in range(100):
             if quotes % 2 == 0 or end == len(text):
                 break
-            before, end = end, text.find("\n", end) + 1 or len(text)
+            before = end
+            end = text.find("\n", end) + 1 or len(text)
             quotes += text.count('"', before, end)
         block = text[start:end]
         if quotes:
@@ -190,7 +207,8 @@ def _text_blocks(text: str, separator: str) -> Iterator[Block]:
 
 def _quoted(block: str, separator: str, line: int) -> Block:
     reader = csv.reader(io.StringIO(block), delimiter=separator, skipinitialspace=True)
-    rows, lines = [], [line]
+    rows = []
+    lines = [line]
     try:
         for row in reader:
             if line + reader.line_num - lines[-1] > 1 and _runs_on(row, separator):
@@ -208,7 +226,8 @@ def _runs_on(row: list[str], separator: str) -> bool:
 
 
 def _assemble(blocks: Iterable[Block], separator: str = "", doubt: str | None = None) -> Sheet:
-    cells, count = [], 0
+    cells = []
+    count = 0
     parts: list[tuple[Ints, Ints, Ints]] = [(np.zeros(0, np.int64),) * 3]
     for rows, lines in blocks:
         flat = pc.utf8_trim(rows.flatten(), _PADDING)
@@ -252,9 +271,11 @@ def _from_values(rows: Iterable[Sequence[Any]]) -> Sheet:
     """Rows of equal length. They become text a column at a time, which for numbers is many times quicker."""
 
     def blocks() -> Iterator[Block]:
-        remaining, line = iter(rows), 1
+        remaining = iter(rows)
+        line = 1
         while (block := list(islice(remaining, 500 if line > 1 else 50))) and block[0]:
-            count, width = len(block), len(block[0])
+            count = len(block)
+            width = len(block[0])
             cells = pa.concat_arrays([_texts(column) for column in zip(*block, strict=True)])
             by_row = cells.take(np.arange(count * width).reshape(width, count).T.ravel())
             yield pa.ListArray.from_arrays(np.arange(count + 1) * width, by_row), line + np.arange(count)

@@ -25,7 +25,10 @@ class Table:
     """Columns of text under lower-case names. Every error names the file, the line and the cause."""
 
     def __init__(self, label: str, cells: dict[str, list[str]], lines: list[int], marks: Marks) -> None:
-        self.label, self.lines, self._cells, self._marks = label, lines, cells, marks
+        self.label = label
+        self.lines = lines
+        self._cells = cells
+        self._marks = marks
         self.headings = {_plain(heading): heading for heading in cells}
         """Each column's name, and its heading as written."""
 
@@ -58,7 +61,8 @@ class Table:
 
     def numbers(self, column: str, default: float | None = None) -> Floats:
         """Finite numbers. An empty cell is an error unless there is a `default`."""
-        texts, mark = self.text(column), self.decimal_mark(column)
+        texts = self.text(column)
+        mark = self.decimal_mark(column)
         known: dict[str, float] = {}
         for row, text in enumerate(texts):
             if text not in known:
@@ -101,11 +105,13 @@ def read_table(
             raise InputError(f"has {len(found):,} rows; the limit is {MAX_TABLE_ROWS:,}")
         few_enough(len(found) * int(found.widths.max()) * 10, "cells, each counted ten times as it is text")
         header = _header_row(found)
-        headings, first = found.row(header), header + 1
+        headings = found.row(header)
+        first = header + 1
         if first < len(found) and _is_units(found.row(first), headings):
             first += 1
         rows = np.arange(first, len(found))
-        cells, lines = _columns(found, headings, rows), found.lines[rows].tolist()
+        cells = _columns(found, headings, rows)
+        lines = found.lines[rows].tolist()
     marks = Marks.of({cell for column in cells.values() for cell in column[:2000]}, found.separator, decimal)
     doubts = [found.doubt] if found.doubt else []
     while len(lines) > 1 and _ends_in_totals(list(cells.values()), marks):

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from wattbazaar.core.arrays import Flags, Ints
 from wattbazaar.core.errors import InputError
 from wattbazaar.readers.columns import Column
+from wattbazaar.readers.zones import NamedZone
 
 DAY = 86_400
 
@@ -17,9 +18,13 @@ _CLOCK = r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\
 _ZONE = r" ?(?P<zone>(?:utc|gmt)? ?[-+]\d{1,2}(?::?\d\d)?|[a-z]{1,4})?(?:\[.*\])?"
 _UNTIL = r"(?P<until>(?: ?[-–] ?| to )(?:[\d./-]{8,10} )?\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?)?"
 _DATE = r"(?P<a>\d{1,4})[-/. ]+(?P<b>\d{1,2}|[a-zäéû]{3,10})[-/., ]+(?P<c>\d{4}|\d{1,2})\.?"
-_STAMP = rf"^{_DATE}(?:(?:t|[ ,_]+| - ){_CLOCK})?{_ZONE}{_UNTIL}$"
+_TIMESTAMP = rf"^{_DATE}(?:(?:t|[ ,_]+| - ){_CLOCK})?{_ZONE}{_UNTIL}$"
 _REWRITES = (
     (r"[\s\xa0]+", " "),
+    (r" (?:klo?|at|um|om|à|godz)\.? (\d)", r" \1"),
+    (r"^([\d./-]{8,10}) (\d\d?) ?[-–] ?(\d\d?)$", r"\1 \2:00 to \3:00"),
+    (r"( [-–] .*?) \(?[a-z]{3,4}\)?$", r"\1"),
+    (r" \(([a-z]{3,4})\)", r" \1"),
     (r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", ""),
     (r"^([a-z]{3,9})\.?[ -](\d{1,2})(?:st|nd|rd|th)?,?[ -](\d{4})", r"\2 \1 \3"),
     (r"^(\d{4})[年년] ?(\d{1,2})[月월] ?(\d{1,2})[日일]", r"\1-\2-\3"),
@@ -43,7 +48,7 @@ _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 
 
 @dataclass(frozen=True)
-class Stamps:
+class Timestamps:
     """A time for each row."""
 
     seconds: Ints
@@ -52,13 +57,15 @@ class Stamps:
     timed: bool = True
     """False for bare dates."""
     marks: str | None = None
-    """ "end" where a day runs to 24:00; "both" where each stamp is a range."""
+    """ "end" where a day runs to 24:00; "both" where each timestamp is a range."""
     yearless: bool = False
     note: str | None = None
     offsets: tuple[int, int] = (0, 0)
-    """Seconds by which the file's clock is ahead of `seconds`, at the earliest and the latest stamp."""
+    """Seconds by which the file's clock is ahead of `seconds`, at the earliest and the latest timestamp."""
     counted: tuple[Ints, int] | None = None
     """Where intervals are numbered from midnight: each row's seconds from then to its end, and the step."""
+    named_zone: NamedZone | None = None
+    """The zone that the heading names, where it is more than an offset from UTC."""
 
 
 def is_date(text: str) -> bool:
@@ -67,16 +74,20 @@ def is_date(text: str) -> bool:
         return False
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
-    found = re.match(_STAMP, text)
+    found = re.match(_TIMESTAMP, text)
     return bool(found and (len(found["c"]) > 1 or len(found["a"]) == 4) and _month(found["b"]) >= 0)
 
 
 def clock_seconds(text: str) -> int | None:
     """A time of day, or the start of a range of them; None if the text is neither."""
     text = re.sub(r"^(\d{1,2}) ?([ap]m)$", r"\1:00\2", text.lower().replace("\u202f", " "))
+    hours = re.fullmatch(r"(?:klo?\.? )?(\d\d?)\s?[-–]\s?(\d\d?)(?: ?h| uhr)?", text)
+    if hours and int(hours[1]) < 24 and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        return int(hours[1]) * 3600
     if not (found := re.fullmatch(_CLOCK + _UNTIL, text)):
         return None
-    hour, minute = int(found["hour"]), int(found["minute"])
+    hour = int(found["hour"])
+    minute = int(found["minute"])
     if hour > 24 or minute > 59:
         return None
     if found["half"]:
@@ -110,15 +121,15 @@ def stand_in_year(month: Ints, day: Ints) -> int:
     return 2000 if ((month == 2) & (day == 29)).any() else 2001
 
 
-def read_stamps(column: Column, date_order: str | None) -> Stamps:
+def read_timestamps(column: Column, date_order: str | None) -> Timestamps:
     """Read a column of dates, with or without times and zones."""
     written, rows = column.distinct
     texts = pc.utf8_lower(written)
-    parts = pc.extract_regex(texts, _STAMP)
+    parts = pc.extract_regex(texts, _TIMESTAMP)
     if parts.null_count:
         for pattern, replacement in _REWRITES:
             texts = pc.replace_substring_regex(texts, pattern.replace(r"\xa0", "\xa0\u202f"), replacement)
-        parts = pc.extract_regex(texts, _STAMP)
+        parts = pc.extract_regex(texts, _TIMESTAMP)
 
     def refuse(bad: Flags, cause: str) -> None:
         if bad.any():
@@ -134,15 +145,20 @@ def read_stamps(column: Column, date_order: str | None) -> Stamps:
         return np.array([_month(text) if text else 0 for text in different], dtype=np.int64)[places]
 
     refuse(parts.is_null().to_numpy(zero_copy_only=False), "which is not a date such as 2025-06-30 18:00; correct it")
-    a, b, c = whole("a"), whole("b"), whole("c")
+    a = whole("a")
+    b = whole("b")
+    c = whole("c")
     yearless = set(part("c")[0]) == {"0001"}
     if yearless:
         c = np.full(len(c), max(stand_in_year(a, b), stand_in_year(b, a)))
-    named, dotted = not part("b")[0][0].isdigit(), bool(re.match(r"\d+\.", texts[0].as_py()))
+    named = not part("b")[0][0].isdigit()
+    dotted = bool(re.match(r"\d+\.", texts[0].as_py()))
     days, exists, note = _days((a, b, c), date_order, day_first=named or dotted, example=written[0].as_py())
     refuse(~exists, "which is no date" + (f" in the order {date_order}" if date_order else "") + "; correct it")
 
-    hour, minute, (halves, half) = whole("hour"), whole("minute"), part("half")
+    hour = whole("hour")
+    minute = whole("minute")
+    (halves, half) = part("half")
     refuse((hour > 24) | (minute > 59), "which is no time of day; correct it")
     noon = np.array(halves)[half]
     hour = np.where(noon == "", hour, hour % 12 + 12 * (noon == "p"))
@@ -152,15 +168,20 @@ def read_stamps(column: Column, date_order: str | None) -> Stamps:
     wall = seconds
     ranged = any(part("until")[0])
     if zones != [""] and all(re.fullmatch(r" ?-\d\d?:\d\d", name) for name in zones) and len(zones) > 3:
-        zones, ranged = [""], True  # 00:00-00:15 is a range, though it looks like an offset.
+        zones = [""]
+        ranged = True
+    if ranged and "" in zones and all(name.isalpha() for name in zones if name):
+        zones = [""]  # ENTSO-E names the zone only around the hour in which clocks change.
     if zones != [""]:
         offsets = [zone_seconds(name) for name in zones]
         unknown = np.array([offset is None for offset in offsets])[zone]
-        refuse(unknown, "whose time zone is absent or unclear; write offsets such as +01:00 on all stamps or on none")
+        refuse(
+            unknown, "whose time zone is absent or unclear; write offsets such as +01:00 on all timestamps or on none"
+        )
         seconds = seconds - np.array(offsets)[zone]
     marks = "both" if ranged else "end" if (hour == 24).any() else None
     ahead = int(wall.min() - seconds.min()), int(wall.max() - seconds.max())
-    return Stamps(seconds[rows], zones != [""], any(part("hour")[0]), marks, yearless, note, ahead)
+    return Timestamps(seconds[rows], zones != [""], any(part("hour")[0]), marks, yearless, note, ahead)
 
 
 def _days(

@@ -3,12 +3,12 @@
 import re
 
 from wattbazaar.readers.axes import words
+from wattbazaar.readers.unit_names import WATT_HOURS, WATTS
 
-WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
-WATT_HOURS = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
 _SPELLINGS = {unit.lower(): unit for unit in (*WATTS, *WATT_HOURS)} | {
     "watt": "W", "watts": "W", "kilowatts": "kW", "квт": "kW", "квтч": "kWh",
 }  # fmt: skip
+_ALSO_NAMES = ("w", "gw", "kj", "mj", "gj")
 UNIT_LABEL = re.compile(r"units?|uom|unit of measure\w*|eenheid|einheit|unit[ée]|unidad")
 _OTHER = re.compile(
     r"[$€£%°]|\b(costs?|prices?|tariff rate|charges|kosten|preis|prijs|prix|eur|usd|gbp|temp|temperature|humidity"
@@ -29,9 +29,11 @@ def unit_in(text: str) -> str | None:
     text = re.sub(r"(?i)(/|[ _]per[ _]) ?\d*[km]?w[hp]?(?![a-z])", " ", text)
     if re.search(r"(?i:(/|per|wh?)[ _]?m\^?-?[2²])|\bmWh?\b", text):
         return None
-    found = words(re.sub(r"(?i)([km]wh?)(?![a-z])", r" \1", text).replace("kWh", "kwh")).split()
-    # A lone W is a unit only at the end or in brackets: "Flat W 3" is a name.
-    units = {_SPELLINGS[word] for word in found if word in _SPELLINGS and word != "w"}
+    found = words(re.sub(r"(?i)([km]wh?|gwh)(?![a-z])", r" \1", text).replace("kWh", "kwh")).split()
+    # Some symbols are units only at the end or in brackets: "Flat W 3" is a name.
+    units = {_SPELLINGS[word] for word in found if word in _SPELLINGS and word not in _ALSO_NAMES}
+    if not units and found[-1:] != ["w"]:
+        units = {_SPELLINGS[word] for word in found[1:][-1:] if word in _ALSO_NAMES}
     if found[-1:] == ["w"] or re.search(r"[(\[]W[)\]]", text):
         units.add("W")
     return units.pop() if len(units) == 1 else None

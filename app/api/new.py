@@ -3,10 +3,11 @@
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
-from wattbazaar.core.errors import InputError, suggestion
+from wattbazaar.core.errors import InputError, InputWarning, suggestion
 from wattbazaar.scenarios.loading import catalogue
 from wattbazaar.scenarios.loading.catalogue import shipped
 from wattbazaar.scenarios.schema.studies import KINDS, schema_of
@@ -20,11 +21,12 @@ _EXAMPLES = {
     "feeder": "watoto",
     "national": "pakistan",
 }
-_MARKET = """
+_EXAMPLE_GRID = """
 [grid]                          # leave out for an off-grid village
 import_price = 0.30             # an example: put your own tariff, for each kWh
 export_price = 0.05
-
+"""
+_MARKET = """
 [market]
 mechanism = "uniform"           # "none" is the no-trade baseline
 
@@ -54,13 +56,14 @@ def new(
     """Write a commented file to start from, and return its path.
 
     Args:
-        source: "scenario", a kind of study, a shipped name, or a meter or weather file. A name that ends in .toml is
-            where to write the starter scenario.
+        source: "scenario", a kind of study, a shipped name, or a meter, weather, price or CO2 file. A name that ends
+            in .toml is where to write the starter scenario.
         out: The TOML file to write; by default one named after `source`.
         force: Replace that file if it exists.
         **keys: For a data file, the options of `inspect`.
     """
-    name, given = os.fspath(source), {key: value for key, value in keys.items() if value is not None}
+    name = os.fspath(source)
+    given = {key: value for key, value in keys.items() if value is not None}
     if name.lower().endswith(".toml") and out is None:
         name, out = "scenario", name
     path = Path(f"{Path(name).stem or 'scenario'}.toml" if out is None else out)
@@ -107,16 +110,51 @@ def _from_example(example: Path) -> str:
 
 def _from_data(file: str, path: Path, keys: dict[str, Any]) -> str:
     from wattbazaar.api.inspect import survey_file
-    from wattbazaar.readers.survey import scenario_lines
+    from wattbazaar.readers.drafting import draft_scenario
+    from wattbazaar.readers.series import warn
 
     found = survey_file(file, keys)
+    folder = path.resolve().parent
     try:
-        named = Path(os.path.relpath(found.spec.file, path.resolve().parent))
+        named = Path(os.path.relpath(found.spec.file, folder))
     except ValueError:  # On another drive.
         named = found.spec.file
-    lines = scenario_lines(found, named.as_posix())
-    lacking = _EXAMPLE_HOMES * ("\nload = " not in lines) + _EXAMPLE_PV * found.is_weather
-    return f'format = 1\ncurrency = "USD"\n\n{lines}{lacking}{_MARKET}'
+    draft = draft_scenario(found, named.as_posix())
+    if draft.question:
+        raise InputError(f"{file}: {draft.question}")
+    parts = [f'format = 1\ncurrency = "{draft.currency or "USD"}"\n\n', draft.toml]
+    if "\nload = " not in draft.toml:
+        parts.append(_EXAMPLE_HOMES)
+    if found.subject == "weather":
+        parts.append(_EXAMPLE_PV)
+    if found.subject != "rates":
+        parts.append(_EXAMPLE_GRID)
+    text = "".join([*parts, _MARKET])
+    _read_as_a_run_would(text, file, folder)
+    warn(file, [*draft.doubts, *draft.remarks])
+    return text
+
+
+def _read_as_a_run_would(text: str, label: str, folder: Path) -> None:
+    """Raise now what a run of the scenario would raise on reading its file, so that none is written that cannot run."""
+    from wattbazaar.readers.series import read_energy
+    from wattbazaar.readers.weather import read_weather
+    from wattbazaar.scenarios.building.grid_supply import grid_supply
+    from wattbazaar.scenarios.loading.documents import Document
+    from wattbazaar.scenarios.schema.scenario import Scenario
+
+    scenario = Document(tomllib.loads(text), label, folder).validate(Scenario)
+    timeline = scenario.time.timeline()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # Each run gives them.
+        grid_supply(scenario.grid, timeline, scenario.seed, label)
+        if scenario.site and scenario.site.weather:
+            read_weather(scenario.site.weather, scenario.site, timeline, "site.weather")
+        for participant in (*scenario.households, *scenario.prosumers, *scenario.operators):
+            for key in ("load", "pv", "wind"):
+                series = getattr(participant, key, None)
+                if series is not None and series.file is not None:
+                    read_energy(series, timeline, f"{participant.name}.{key}")
 
 
 def schema_text(kind: str = "scenario") -> str:

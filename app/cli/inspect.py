@@ -14,7 +14,7 @@ _SHOWN = 40
 
 
 def command(
-    file: Annotated[str, typer.Argument(help="A meter export or a weather file.")],
+    file: Annotated[str, typer.Argument(help="A meter export, or a file of weather, prices or CO2.")],
     column: reading.Column = None,
     unit: reading.Unit = None,
     timezone: reading.Timezone = None,
@@ -25,6 +25,8 @@ def command(
     decimal: reading.Decimal = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
+    scale: reading.Scale = None,
+    role: reading.Role = None,
     as_json: Json = False,
 ) -> None:
     """Say what a data file holds, and print the lines that read it in a scenario."""
@@ -43,6 +45,8 @@ def command(
             decimal=decimal,
             sheet=sheet,
             encoding=encoding,
+            scale=scale,
+            role=role,
         )
     if as_json:
         print(json.dumps(found, indent=2))
@@ -50,7 +54,8 @@ def command(
     print_table(None, inspection.facts(found))
     print()
     rows = [inspection.row(name, figures) for name, figures in found["columns"].items()]
-    print_table(inspection.HEADER, rows[:_SHOWN], range(2, 6))
+    header = inspection.header(found)
+    print_table(header, rows[:_SHOWN], range(2, len(header)))
     if len(rows) > _SHOWN:
         print(f"and {len(rows) - _SHOWN:,} more, which --json lists")
     print(f"\nFor a scenario:\n\n{found['toml']}", end="")

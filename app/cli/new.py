@@ -11,7 +11,7 @@ from wattbazaar.core.errors import InputError
 
 _SOURCES = (
     "scenario; a kind of study (electrification, hybrid, home, multiyear, feeder, national); a shipped name; "
-    "or a meter or weather file to build a scenario from."
+    "or a meter, weather, price or CO2 file to build a scenario from."
 )
 
 
@@ -30,13 +30,15 @@ def command(
     decimal: reading.Decimal = None,
     sheet: reading.Sheet = None,
     encoding: reading.Encoding = None,
+    scale: reading.Scale = None,
+    role: reading.Role = None,
 ) -> None:
     """Write a commented scenario or study to start from, or build a scenario from a data file."""
     from wattbazaar.api.new import new, schema_text
 
     keys = {"column": column, "unit": unit, "timezone": timezone, "cumulative": cumulative, "stamps": stamps}
     saved = {"date_order": date_order, "step_minutes": step_minutes, "decimal": decimal, "sheet": sheet}
-    options = {**keys, **saved, "encoding": encoding}
+    options = {**keys, **saved, "encoding": encoding, "scale": scale, "role": role}
     if schema:
         if out or force or any(value is not None for value in options.values()):
             raise InputError("--schema takes no other option; to keep the schema, add > FILE.json")

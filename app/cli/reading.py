@@ -1,4 +1,4 @@
-"""The options that say how to read a data file. Each is the key of the same name in a scenario."""
+"""The options that say how to read a data file. Each but --role is the key of the same name in a scenario."""
 
 import re
 from collections.abc import Iterator
@@ -9,8 +9,15 @@ import typer
 
 from wattbazaar.core.errors import InputError
 
+_KEYS = "role|column|unit|timezone|cumulative|stamps|date_order|step_minutes|decimal|sheet"
+
 Column = Annotated[str | None, typer.Option("--column", metavar="NAME", help="Read only this column or meter.")]
-Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="W, kW, Wh or kWh.")]
+Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Such as W, kWh, EUR/MWh, p/kWh or g/kWh.")]
+Scale = Annotated[float | None, typer.Option("--scale", metavar="N", help="Multiply the values.")]
+Role = Annotated[
+    str | None,
+    typer.Option("--role", metavar="ROLE", help="What the series are: load, pv, wind, price, co2 or weather."),
+]
 Timezone = Annotated[str | None, typer.Option("--timezone", metavar="ZONE", help="Such as Europe/Vienna.")]
 Cumulative = Annotated[
     bool | None,
@@ -30,10 +37,8 @@ def naming_options() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        keys = re.findall(
-            r"(?:set|such as|with) (column|unit|timezone|cumulative|stamps|date_order|step_minutes|decimal|sheet)\b",
-            str(error),
-        )
+        keys = re.findall(rf"(?:set|such as|with|and) ({_KEYS})\b", str(error))
         if not keys:
             raise
-        raise InputError(f"{error} (here: --{keys[-1].replace('_', '-')})") from None
+        options = ", ".join(f"--{key.replace('_', '-')}" for key in dict.fromkeys(keys))
+        raise InputError(f"{error} (here: {options})") from None

@@ -10,7 +10,7 @@ from flask import Blueprint, Response, abort, request, send_file
 
 import wattbazaar
 from wattbazaar.core.errors import InputError
-from wattbazaar.readers.sources import FileKeys
+from wattbazaar.readers.sources import ROLES, FileKeys
 from wattbazaar.results.report import inspection
 from wattbazaar.results.storage.staging import free_folder
 from wattbazaar.scenarios.loading.catalogue import shipped
@@ -27,6 +27,7 @@ Json = dict[str, Any]
 
 _READING_KEYS = (
     "column", "unit", "timezone", "cumulative", "stamps", "date_order", "step_minutes", "decimal", "sheet", "encoding",
+    "role",
 )  # fmt: skip
 
 
@@ -65,7 +66,8 @@ def _reading_keys(given: Json) -> Json:
 @routes.get("/uploads/<key>")
 def reading_form(key: str) -> Json:
     schema = form_schema(FileKeys)
-    keys = {name: schema["properties"][name] for name in _READING_KEYS}
+    role = {"enum": list(ROLES), "type": "string", "description": "What the series are, where the file does not say."}
+    keys = {name: schema["properties"].get(name, role) for name in _READING_KEYS}
     return {"name": workspace().upload(key).name, "schema": schema | {"properties": keys}}
 
 
@@ -74,7 +76,12 @@ def inspect(key: str) -> Json:
     with doubts() as doubted:
         found = wattbazaar.inspect(workspace().upload(key), **_reading_keys(_body()))
     rows = [inspection.row(name, figures) for name, figures in found["columns"].items()]
-    return {"facts": inspection.facts(found), "header": inspection.HEADER, "rows": rows, "warnings": doubted}
+    return {
+        "facts": inspection.facts(found),
+        "header": inspection.header(found),
+        "rows": rows,
+        "warnings": [*doubted, *found["remarks"]],
+    }
 
 
 @routes.post("/drafts")

@@ -12,6 +12,7 @@ from wattbazaar.scenarios.schema.json_schema import schema_data
 from wattbazaar.scenarios.schema.strategy import STRATEGIES
 
 _NEEDS_CODE = {"Market": ("parameters",), "StrategyChoice": ("parameters",), "Network": ("file",)}
+_RATE_UNITS = ("EUR/MWh", "USD/MWh", "GBP/MWh", "EUR/kWh", "USD/kWh", "ct/kWh", "p/kWh", "g/kWh", "kg/kWh", "%")
 _REGISTRIES: dict[str, tuple[str, Mapping[str, Any]]] = {
     "Market": ("mechanism", MECHANISMS),
     "StrategyChoice": ("name", STRATEGIES),
@@ -44,6 +45,10 @@ def form_schema(model: type[Section]) -> dict[str, Any]:
             keys["strategy"]["always"] = name == "Market"
         if name in _REGISTRIES:
             _note_dependence(keys, *_REGISTRIES[name])
+    for table in (schema, *schema["$defs"].values()):
+        for choice in table.get("properties", {}).get("unit", {}).get("anyOf", []):
+            if "enum" in choice:
+                choice["enum"] = [*choice["enum"], *_RATE_UNITS]
     for key, field in model.model_fields.items():
         schema["properties"][field.alias or key]["always"] = field.default_factory is not None
     return schema | {"timezones": sorted(available_timezones())}

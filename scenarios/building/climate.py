@@ -23,23 +23,29 @@ class Climate:
     """Weather is read or made when first needed. `label` is what messages call the scenario or study."""
 
     def __init__(self, site: Site, timeline: Timeline, seed: int, label: str) -> None:
-        self.site, self.timeline, self.seed, self.label = site, timeline, seed, label
+        self.site = site
+        self.timeline = timeline
+        self.seed = seed
+        self.label = label
         self._pv: dict[tuple[float, ...], Floats] = {}
 
     @cached_property
     def weather(self) -> Weather:
         """Weather that covers the timeline."""
-        if self.site.weather is not None:
-            from wattbazaar.readers.weather import read_weather
+        return self._synthetic() if self.site.weather is None else self._recorded(for_wind=False)
 
-            return read_weather(self.site.weather, self.site, self.timeline, f"{self.label}: site.weather")
-        return self._synthetic()
+    def _recorded(self, for_wind: bool) -> Weather:
+        from wattbazaar.readers.weather import read_weather
+
+        assert self.site.weather is not None
+        return read_weather(self.site.weather, self.site, self.timeline, f"{self.label}: site.weather", for_wind)
 
     def _warn(self, cause: str) -> None:
         warnings.warn(f"{self.label}: site.weather {cause}", InputWarning, stacklevel=1)
 
     def _synthetic(self) -> Weather:
-        site, irradiation = self.site, self.site.irradiation_kwh_m2_day
+        site = self.site
+        irradiation = self.site.irradiation_kwh_m2_day
         first = self.timeline.times[0].tz_convert("UTC").floor("h")
         last = self.timeline.times[-1].tz_convert("UTC").ceil("h")
         try:
@@ -88,7 +94,10 @@ class Climate:
         key = (tilt, azimuth, panels.derate, panels.temperature_coefficient)
         if key not in self._pv:
             if self.weather.poa_w_m2 is not None and panels.given("tilt_deg", "azimuth_deg"):
-                self._warn("gives the light on its own panels' plane, so tilt_deg and azimuth_deg have no effect")
+                self._warn(
+                    "gives the light on its own panels' plane, so tilt_deg and azimuth_deg have no effect; "
+                    "if it has horizontal irradiance too, set its column to that"
+                )
             plane = pv.plane_irradiance(self.weather, self._sun, tilt, azimuth)
             output = pv.output_per_kw(plane, self.weather.temperature_c, panels.derate, panels.temperature_coefficient)
             self._pv[key] = self.on_slots(output).clip(min=0.0)
@@ -97,6 +106,7 @@ class Climate:
     def wind_per_kw(self, turbine: Turbine) -> Floats:
         """Mean kW in each slot for each rated kW."""
         if self.site.weather is not None and np.ptp(self.weather.wind_m_s) == 0:
+            self._recorded(for_wind=True)  # Refuses speeds that the file has, but in an unknown unit.
             self._warn("has no wind speeds, so site.wind_m_s blows steadily, which misstates a turbine's output")
         speed = wind.speed_at_hub(self.weather.wind_m_s, turbine.hub_m)
         output = wind.output_per_kw(speed, turbine.cut_in_m_s, turbine.rated_m_s, turbine.cut_out_m_s)

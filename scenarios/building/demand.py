@@ -39,5 +39,5 @@ def expected_wh(load: Load, timeline: Timeline, place: str) -> Floats:
         return typical_months_wh(load, timeline.step_minutes)[timeline.month - 1, timeline.slot_of_day]
     from wattbazaar.readers.series import read_energy
 
-    metered: Floats = read_energy(load, timeline, place).values.sum(axis=1)
+    metered: Floats = read_energy(load, timeline, place, "site").values.sum(axis=1)
     return metered * month_scales(load)[timeline.month - 1]

@@ -35,7 +35,8 @@ def time_of_use(rates: list[Rate], timeline: Timeline, place: str) -> Floats:
     weekday = np.asarray(timeline.times.day_of_week)
     table = np.full((12, 7, 1440), np.nan)
     for rate in rates:
-        months, weekdays = np.array(rate.months or range(1, 13)) - 1, np.array(rate.weekdays or range(1, 8)) - 1
+        months = np.array(rate.months or range(1, 13)) - 1
+        weekdays = np.array(rate.weekdays or range(1, 8)) - 1
         table[np.ix_(months, weekdays, window_minutes(rate.hours or [(0, 24)]))] = rate.price
     by_slot = table.reshape(12, 7, -1, timeline.step_minutes).mean(axis=3)
     prices: Floats = by_slot[timeline.month - 1, weekday, timeline.slot_of_day]
@@ -45,10 +46,10 @@ def time_of_use(rates: list[Rate], timeline: Timeline, place: str) -> Floats:
     return prices
 
 
-def by_slot(values: Tariff, timeline: Timeline, place: str) -> Floats:
-    """A figure given as one number, 24 hourly numbers, time-of-use rows or a file, in each slot."""
+def by_slot(values: Tariff, timeline: Timeline, place: str, purpose: str = "price") -> Floats:
+    """A "price", "co2" or "share" given as one number, 24 hourly numbers, time-of-use rows or a file, in each slot."""
     if isinstance(values, Series):
-        return read_values(values, timeline, place)
+        return read_values(values, timeline, place, purpose)
     if not isinstance(values, list):
         return np.full(timeline.slots, values)
     if rates := [rate for rate in values if isinstance(rate, Rate)]:
@@ -92,7 +93,7 @@ def outage_slots(outage: Outage, timeline: Timeline) -> Flags:
 
 
 def _up(grid: Grid, timeline: Timeline, seed: int, place: str) -> Flags:
-    chance = by_slot(grid.availability, timeline, f"{place}.availability")
+    chance = by_slot(grid.availability, timeline, f"{place}.availability", "share")
     _within(chance, 0, 1 + 1e-9, timeline, f"{place}.availability")
     hour = ((timeline.edges[:-1] - timeline.edges[0] % 3600) // 3600).astype(np.int64)
     up: Flags = Streams(seed, "outages", ["grid"]).uniform(hour)[:, 0] < chance
@@ -113,7 +114,7 @@ def grid_supply(grid: Grid | None, timeline: Timeline, seed: int, label: str) ->
         return up * np.int64(UNLIMITED_WH if kw is None else int(kw * 1000 * timeline.hours + 1e-6))
 
     import_price = prices_by_slot(grid.import_price, timeline, f"{place}.import_price")
-    co2 = by_slot(grid.co2_kg_per_kwh, timeline, f"{place}.co2_kg_per_kwh")
+    co2 = by_slot(grid.co2_kg_per_kwh, timeline, f"{place}.co2_kg_per_kwh", "co2")
     if grid.export_price is None:
         if grid.export_kw:
             raise InputError(f"{place}.export_kw is set, but the grid buys nothing without an export_price")

@@ -105,7 +105,7 @@ class Profiles:
 
     def _add_file(self, group: Group, key: str, spec: FileKeys, names: list[str], factor: Floats | float) -> Floats:
         place = f"{group.place}.{key}"
-        readings = read_energy(spec, self._timeline, place)
+        readings = read_energy(spec, self._timeline, place, "load" if key == "load" else "site")
         values: Floats = readings.values * factor
         if values.max() > _MOST_WH_A_SLOT:
             raise InputError(f"{place} reaches {values.max() / 1000:,.0f} kWh in one slot; check its unit and scale")

@@ -57,7 +57,8 @@ class Document:
     def _validated(self, data: dict[str, Any], schema: type[S], place: str = "") -> S:
         try:
             data = conform(data, schema)
-            return schema.model_validate(data, context={"folder": self.folder, "confined": self.confined})
+            context = {"folder": self.folder, "confined": self.confined, "currency": data.get("currency")}
+            return schema.model_validate(data, context=context)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         except ValidationError as error:

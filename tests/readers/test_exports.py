@@ -135,8 +135,12 @@ def test_a_workbook_keeps_long_meter_numbers_and_inspect_takes_the_column_of_rea
     [
         ({"kWh": USED, "kW": USED * 4}, "kWh", None),
         ({"Stand kWh": 900 + USED.cumsum(), "Menge kWh": USED, "Nacht kWh": 0.0}, "Menge kWh", None),
-        ({"Consumption kWh": USED, "Generation kWh": SENT, "Net kWh": USED - SENT}, "Consumption kWh", None),
-        ({"fwd_kWh": USED, "rev_kWh": SENT, "net_kWh": USED - SENT}, "fwd_kWh", None),
+        (
+            {"Consumption kWh": USED, "Generation kWh": SENT, "Net kWh": USED - SENT},
+            "Consumption kWh",
+            "Generation kWh",
+        ),
+        ({"fwd_kWh": USED, "rev_kWh": SENT, "net_kWh": USED - SENT}, "fwd_kWh", "rev_kWh"),
         ({"Produced Wh": SENT, "Consumed Wh": USED, "Imported Wh": USED / 2}, "Consumed Wh", "Produced Wh"),
         ({"Global Solar (W/m2)": SENT, "PV kW": SENT, "Load kW": USED}, "Load kW", "PV kW"),
     ],

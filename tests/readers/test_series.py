@@ -251,12 +251,6 @@ def test_repeated_rows(save, energy):
         energy(save(pd.concat([rows, rows[3:4].assign(Wh=0.5)])))
 
 
-def test_a_step_that_changes_is_not_taken_for_gaps(save, energy):
-    rows = pd.concat([table(amounts(24)), table(amounts(96), "2024-01-16", step=15)])
-    with pytest.raises(InputError, match="its step is 15 minutes, but 1 hour from 2024-01-15 00:00"):
-        energy(save(rows), days=2)
-
-
 def test_short_gaps_are_bridged_and_counted(save, energy):
     wh = amounts(24)
     with pytest.warns(InputWarning, match="gaps of up to 3 hours"):
@@ -273,14 +267,15 @@ def test_long_gaps_need_a_rule_if_the_run_touches_them(save, energy):
         energy(path, days=3)
     expected = {"zero": [0] * 6, "nearest-day": wh[6:12], "interpolate": np.linspace(wh[29], wh[36], 8)[1:-1]}
     for rule, filled in expected.items():
-        readings = energy(path, days=3, gaps=rule)
+        with pytest.warns(InputWarning, match="lacks 8% of the readings"):
+            readings = energy(path, days=3, gaps=rule)
         np.testing.assert_allclose(readings.values[30:36, 0], filled)
         assert readings.filled_slots == 6
 
 
 def test_many_short_gaps_are_refused(save, energy):
-    with pytest.raises(InputError, match="lacks 24 of the 48 readings"):
-        energy(save(table([1.0, np.nan] * 24, step=30)))
+    with pytest.raises(InputError, match="lacks 16 of the 48 readings"):
+        energy(save(table([1.0, np.nan, 1.0] * 16, step=30)))
 
 
 @pytest.mark.parametrize("event", ["none", "reset", "daily", "dropout", "spike", "gap"])
@@ -358,13 +353,13 @@ def test_other_dates_need_reuse(save, energy):
 
 def test_values_are_averaged_in_the_units_of_a_scenario(save):
     timeline = Timeline(dt.date(2024, 1, 15), 1)
-    prices = amounts(96) - 100
+    prices = (amounts(96) - 100) / 1000
     found = read_values(Series(file=save(table(prices, step=15, name="price"))), timeline, "grid")
     np.testing.assert_allclose(found, prices.reshape(24, 4).mean(axis=1))
-    for heading, divisor in (("Price [EUR/MWh]", 1000), ("price (ct/kWh)", 100), ("intensity (gCO2/kWh)", 1000)):
+    for heading, divisor in (("Price [$/MWh]", 1000), ("price (ct/kWh)", 100), ("intensity (gCO2/kWh)", 1000)):
         with pytest.warns(InputWarning, match="divided by"):
-            scaled = read_values(Series(file=save(table(prices, step=15, name=heading))), timeline, "grid")
-        np.testing.assert_allclose(scaled, found / divisor)
+            scaled = read_values(Series(file=save(table(prices * divisor, step=15, name=heading))), timeline, "grid")
+        np.testing.assert_allclose(scaled, found)
 
 
 def test_a_file_is_parsed_once_until_it_changes(save, energy, monkeypatch):

@@ -10,7 +10,7 @@ from wattbazaar import InputError, InputWarning
 from wattbazaar.core.timeline import Timeline
 from wattbazaar.readers.weather import read_weather, warn_if_not_solar
 from wattbazaar.scenarios.building.climate import Climate
-from wattbazaar.scenarios.schema.equipment import PVParameters, Site
+from wattbazaar.scenarios.schema.equipment import PVParameters, Site, Turbine
 
 pytestmark = pytest.mark.filterwarnings("error::wattbazaar.InputWarning")
 
@@ -87,7 +87,8 @@ def test_nasa_power_clocks_units_and_gaps(clock, hours, save):
     np.testing.assert_allclose(weather(path, days=4).ghi_w_m2, LIGHT[:96])
     with pytest.raises(InputError, match="T2M has a gap of 1 day"):
         weather(path)
-    assert weather(path, gaps="nearest-day").temperature_c.tolist() == [20] * 120
+    with pytest.warns(InputWarning, match="T2M lacks 20%"):
+        assert weather(path, gaps="nearest-day").temperature_c.tolist() == [20] * 120
 
 
 def test_renewables_ninja(save, energy):
@@ -133,3 +134,102 @@ def test_pv_that_peaks_far_from_noon_is_named():
         warn_if_not_solar(np.roll(LIGHT, -5), timeline, Site(latitude=10, longitude=30), "pv")
     with pytest.warns(InputWarning, match=r"6\.0 hours after noon"):
         warn_if_not_solar(np.roll(LIGHT, 8), timeline, None, "pv")
+
+
+def plain(save, **columns):
+    return save(pd.DataFrame({"time": HOURS.tz_localize(None), "temperature": 20} | columns))
+
+
+@pytest.mark.parametrize(
+    ("heading", "in_one_m_s"),
+    [
+        ("wind_speed_10m (mp/h)", 2.236936),
+        ("wind_speed_10m (kn)", 1.943844),
+        ("wind_speed_mph", 2.236936),
+        ("Wind Speed [knots]", 1.943844),
+        ("wind_speed_km_h", 3.6),
+        ("wind (m s**-1)", 1),
+        ("wind (0.1 m/s)", 10),
+    ],
+)
+def test_units_of_wind(heading, in_one_m_s, save):
+    np.testing.assert_allclose(weather(plain(save, ghi=LIGHT, **{heading: 6 * in_one_m_s})).wind_m_s, 6, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "in_one_wh"),
+    [("ghi (J/m²)", 3600), ("GHI [J/cm2]", 0.36), ("ghi_kj_m2", 3.6), ("ghi (J m**-2)", 3600), ("ghi (kW/m^2)", 1e-3)],
+)
+def test_units_of_light(heading, in_one_wh, save):
+    np.testing.assert_allclose(weather(plain(save, **{heading: LIGHT * in_one_wh})).ghi_w_m2, LIGHT)
+
+
+def test_keys_for_what_a_weather_file_leaves_open(save):
+    path = plain(save, sun=LIGHT * 3600, wind=18)
+    with pytest.raises(InputError, match="far too much for sunlight; set unit"):
+        weather(path, column="sun")
+    found = weather(path, column="sun", unit=["J/m2", "km/h"], scale=0.9, wind_height_m=2)
+    np.testing.assert_allclose(found.ghi_w_m2, 0.9 * LIGHT)
+    np.testing.assert_allclose(found.wind_m_s, 5 * 5 ** (1 / 7))
+
+
+def test_an_unknown_unit_of_weather_is_never_taken_for_the_default(save):
+    with pytest.raises(InputError, match="Btu/ft2, which is no known unit"):
+        weather(plain(save, **{"ghi (Btu/ft2)": LIGHT}))
+    site = Site(latitude=10, longitude=30, weather={"file": plain(save, ghi=LIGHT, **{"wind (Bft)": 4})})
+    climate = Climate(site, Timeline(dt.date(2020, 2, 27), 5), 0, "x")
+    with pytest.warns(InputWarning, match="Bft"):
+        assert climate.pv_per_kw(PVParameters()).sum() > 0
+    with pytest.raises(InputError, match="Bft, which is no known unit"):
+        climate.wind_per_kw(Turbine())
+
+
+def test_light_from_its_parts_and_on_the_panels(save):
+    found = weather(plain(save, direct_radiation=0.7 * LIGHT, diffuse_radiation=0.3 * LIGHT))
+    np.testing.assert_allclose(found.ghi_w_m2, LIGHT)
+    zenith = pvlib.solarposition.get_solarposition(found.midpoints, 10, 30)["zenith"].to_numpy()
+    expected = LIGHT * (0.2 + np.cos(np.radians(zenith)).clip(min=0))
+    np.testing.assert_allclose(weather(plain(save, dni=LIGHT, dhi=0.2 * LIGHT)).ghi_w_m2, expected)
+    both = plain(save, ghi=LIGHT, gti=1.1 * LIGHT)
+    np.testing.assert_allclose(weather(both).poa_w_m2, 1.1 * LIGHT)
+    assert weather(both, column="ghi").poa_w_m2 is None
+
+
+@pytest.mark.parametrize("accumulated", [False, True], ids=["ERA5", "ERA5-Land"])
+def test_era5(accumulated, save):
+    joules = LIGHT.reshape(5, 24).cumsum(axis=1).ravel() * 3600 if accumulated else LIGHT * 3600
+    ends = (HOURS + pd.Timedelta(hours=1)).tz_localize(None)
+    found = weather(save(pd.DataFrame({"valid_time": ends, "ssrd": joules, "t2m": 293.15, "u10": -3, "v10": 4})))
+    np.testing.assert_allclose(found.ghi_w_m2, LIGHT)
+    np.testing.assert_allclose([found.temperature_c, found.wind_m_s], [[20] * 120, [5] * 120])
+
+
+def test_hours_of_solar_time_wander_but_none_is_lost(save):
+    hours = pd.date_range("2021-01-01", periods=8760, freq="h")
+    drift = np.rint(25 + 16 * np.sin(np.arange(8760) * 4 * np.pi / 8760))
+    ends = hours + pd.to_timedelta(drift, unit="min")
+    light = np.resize(LIGHT, 8760)
+    columns = {"STATIONS_ID": 1, "MESS_DATUM": ends.strftime("%Y%m%d%H:%M"), "FG_LBERG": light * 0.36, "temp": 9}
+    path = save(pd.DataFrame(columns | {"MESS_DATUM_WOZ": (hours + pd.Timedelta(hours=1)).strftime("%Y%m%d%H:%M")}))
+    found = weather(path, (10, 39), "2021-01-01", 364)
+    assert found.times[0] == pd.Timestamp("2020-12-31 23:25", tz="UTC")
+    np.testing.assert_allclose(found.ghi_w_m2, light[: len(found.times)])
+
+
+@pytest.mark.parametrize(("source", "height_m"), [("TMY3", 10), ("EPW", 10), ("NSRDB", 2)])
+def test_the_height_of_the_wind_in_sams_files(source, height_m, save):
+    header = f"Source,Latitude,Longitude,Time Zone\n{source},10,30,0\nYear,Month,Day,Hour,GHI,Tdry,Wspd\n"
+    found = weather(save(header + rows("%Y,%m,%d,%H", LIGHT, [20] * 120, [4] * 120)))
+    np.testing.assert_allclose(found.wind_m_s, 4 * (10 / height_m) ** (1 / 7))
+
+
+@pytest.mark.parametrize("slope", [0, 35])
+def test_pvgis_slope_and_the_instant_of_its_output(slope, save, energy):
+    header = (
+        f"Latitude (decimal degrees):\t10\nLongitude (decimal degrees):\t30\nSlope: {slope} deg.\ntime,P,G(i),T2m\n"
+    )
+    path = save(header + rows("%Y%m%d:%H10", LIGHT, LIGHT, [20] * 120))
+    assert (weather(path).poa_w_m2 is None) == (slope == 0)
+    # A reading at ten past stands for the hour from twenty to.
+    output = energy(path, "2020-02-27", 5, column="P", unit="W").values[:, 0]
+    np.testing.assert_allclose(output, LIGHT * 2 / 3 + np.roll(LIGHT, -1) / 3, atol=1e-6)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from wattbazaar.assets import diesel
 from wattbazaar.core.sections import Efficiency, KeyedError, Name, NonNegative, Section, Share
-from wattbazaar.readers.sources import FileKeys
+from wattbazaar.readers.sources import FileKeys, Scale
 from wattbazaar.scenarios.schema.equipment import DayProfile, Price, PVParameters, Size, Turbine
 from wattbazaar.scenarios.schema.studies.base import Life
 from wattbazaar.scenarios.schema.studies.feeder.network import Signed
@@ -69,6 +69,12 @@ class Renewable(Units, FileKeys):
     """Output of one unit through a day, in equal steps, repeated daily."""
     days_kw: list[list[Size]] | None = None
     """Hourly output of one unit on each of the days that `days.weights` lists."""
+    scale: Scale | None = None
+    """Multiplies the file's readings."""
+
+    @property
+    def reading_scale(self) -> float:
+        return 1.0 if self.scale is None else self.scale
 
     @property
     def from_weather(self) -> bool:
@@ -76,6 +82,8 @@ class Renewable(Units, FileKeys):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if self.scale is not None and self.file is None:
+            raise KeyedError("scale", "multiplies a file's readings, but no file is given")
         if self.from_weather:
             return self
         for key, field in (PVParameters.model_fields | Turbine.model_fields).items():
