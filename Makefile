@@ -10,7 +10,7 @@ run: .venv/.run  ## Simulate a month of the Quetta village, settle it and write 
 test: .venv/.test  ## The tests that need only Python
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow and not tools"
 
-test-all: .venv/.test  ## The rest: long searches, and what needs Node or Chromium (see .ci/run)
+test-all: .venv/.test .venv/.viz  ## The rest: long searches, and what needs Node or Chromium (see .ci/run)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "slow or tools"
 
 lint: .venv/.lint
@@ -37,6 +37,6 @@ $(BIN)/python:
 	@touch $@
 
 # Byte-compiling every library takes longer than compiling the modules that the tests import.
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.lint .venv/.viz: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@

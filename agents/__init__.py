@@ -1,1 +1,1 @@
-"""The Mesa model, its agents and their strategies."""
+"""The participants, their devices, and how they bid, forecast and learn."""

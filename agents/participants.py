@@ -1,58 +1,130 @@
-"""The Mesa agents. Each is a view of its row in the model's arrays."""
+"""The Mesa agents. Each owns its devices, and reads its results from its row of the run's tables."""
 
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from functools import cached_property
+from typing import ClassVar, Protocol
 
 import mesa
+import pandas as pd
 
+from wattbazaar.agents.context import Context
+from wattbazaar.agents.devices.battery import Battery
+from wattbazaar.agents.devices.device import Device
+from wattbazaar.agents.devices.registry import Devices
+from wattbazaar.agents.devices.truck import TruckBattery
+from wattbazaar.agents.order import Order
+from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.core.units import MICRO
 
-if TYPE_CHECKING:
-    from wattbazaar.simulation.model import MarketModel
 
+class Market(Protocol):
+    """The `MarketModel`, as its agents know it."""
 
-class Order(NamedTuple):
-    """A bid or an offer for the current slot."""
+    context: Context
+    device_blocks: Devices
+    slots: int
+    running: bool
 
-    side: Literal["buy", "sell"]
-    kwh: float
-    price: float
-    """In the currency, per kWh: the most to pay, or the least to take."""
+    @property
+    def slot(self) -> int: ...
 
+    @property
+    def now(self) -> pd.Timestamp: ...
 
-def _flow(column: str, doc: str) -> property:
-    return property(lambda agent: int(agent.model.latest_flows[agent.row][column]), doc=doc)
+    @property
+    def prices(self) -> dict[str, float]: ...
+
+    def agent(self, name: str) -> "Participant": ...
+
+    def owed(self, row: int) -> int: ...
+
+    def orders_of(self, row: int) -> list[Order]: ...
+
+    def withdraw(self, row: int) -> None: ...
 
 
 class Participant(mesa.Agent):  # type: ignore[misc]
-    """What every agent has. A subclass may override `bid`, and `step` to act after each slot."""
+    """What every agent has. A subclass may override `bid`, and `step` to act after each slot.
 
-    kind = "participant"
-    model: "MarketModel"
+    Its class attributes can be set from its group's `parameters`.
+    """
 
-    def __init__(self, model: "MarketModel", row: int, group: str) -> None:
-        super().__init__(model)
+    kind: ClassVar[str] = "participant"
+    """"household", "prosumer", "operator", "truck" or "grid"."""
+    model: Market
+    """The `MarketModel`."""
+    row: int
+    """Its place among the participants, as in participants.csv."""
+    name: str
+    """Its name on bills."""
+    group: str
+    """The name of its block in the scenario."""
+
+    def __init__(self, model: Market, row: int, group: str) -> None:
         self.row = row
-        self.name = model.roster.names[row]
+        self._context = model.context
+        self.name = model.context.roster.names[row]
         self.group = group
+        super().__init__(model)
+        for device in model.device_blocks.of(row):
+            device.owner = self
 
-    demand_wh = _flow("demand_wh", "Demand in the last slot cleared.")
-    unserved_wh = _flow("unserved_wh", "The part of it that went unserved.")
-    generation_wh = _flow("generation_wh", "Generation in the last slot cleared.")
-    bought_wh = _flow("bought_wh", "Energy bought in the last slot cleared.")
-    sold_wh = _flow("sold_wh", "Energy sold in the last slot cleared.")
+    @cached_property
+    def devices(self) -> tuple[Device, ...]:
+        """Everything behind its meter: loads, PV, batteries, generators and devices of your own."""
+        return self.model.device_blocks.of(self.row)
+
+    @cached_property
+    def battery(self) -> Battery | None:
+        """Its battery, or the first of several; None if it has none."""
+        return next((device for device in self.model.device_blocks.of(self.row) if isinstance(device, Battery)), None)
+
+    def device(self, name: str) -> Device:
+        """Its device of that name, such as "pv" or a name given in the scenario."""
+        by_name = {device.name: device for device in self.model.device_blocks.of(self.row)}
+        if name not in by_name:
+            raise InputError(f"{self.name} has no device '{name}'; {suggestion(name, by_name)}")
+        return by_name[name]
 
     @property
-    def zone(self) -> str:
-        return self.model.zones[int(self.model.state[self.row]["node"])]
+    def demand_wh(self) -> int:
+        """Its demand in the last slot cleared."""
+        return int(self._context.now.flows[self.row]["demand_wh"])
 
     @property
-    def stored_wh(self) -> int:
-        return round(float(self.model.plants[self.row]["stored_wh"]))
+    def unserved_wh(self) -> int:
+        """The part of that demand which went unserved."""
+        return int(self._context.now.flows[self.row]["unserved_wh"])
+
+    @property
+    def generation_wh(self) -> int:
+        """Its generation in the last slot cleared."""
+        return int(self._context.now.flows[self.row]["generation_wh"])
+
+    @property
+    def bought_wh(self) -> int:
+        """The energy that it bought in the last slot cleared."""
+        return int(self._context.now.flows[self.row]["bought_wh"])
+
+    @property
+    def sold_wh(self) -> int:
+        """The energy that it sold in the last slot cleared."""
+        return int(self._context.now.flows[self.row]["sold_wh"])
 
     @property
     def payment(self) -> float:
         """What it paid in the last slot cleared, in the currency; negative is income."""
-        return float(self.model.latest_flows[self.row]["payment"]) / MICRO
+        return float(self._context.now.flows[self.row]["payment"]) / MICRO
+
+    @property
+    def zone(self) -> str:
+        """Where it is connected."""
+        return self._context.network.nodes[int(self._context.participants[self.row]["node"])]
+
+    @property
+    def stored_wh(self) -> int:
+        """The energy in all its storage."""
+        stores = (device for device in self.model.device_blocks.of(self.row) if device.is_storage)
+        return round(1000 * sum(device.stored_kwh for device in stores))
 
     @property
     def net_cost(self) -> float:
@@ -62,10 +134,15 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     def bid(self) -> list[Order]:
         """Its orders for this slot. An override gets those of its strategy from `super().bid()`.
 
-        Whatever it then buys or sells, its assets deliver in the cheapest way. It may not bid for more than it can
-        use and store, nor offer more than it can generate and discharge.
+        Whatever it then buys or sells, its devices deliver in the cheapest way. It may not bid for more than they can
+        draw, nor offer more than they can supply.
         """
-        return self.model.bidding.orders_of(self.row)
+        return self.model.orders_of(self.row)
+
+    def remove(self) -> None:
+        """Leave the market for good, with all its devices, from the next slot on. It is billed up to then."""
+        self.model.withdraw(self.row)
+        super().remove()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
@@ -78,7 +155,8 @@ class Household(Participant):
 
     @property
     def vulnerability(self) -> float:
-        return float(self.model.state[self.row]["vulnerability"])
+        """The weight of its unserved energy in the results."""
+        return float(self._context.participants[self.row]["vulnerability"])
 
 
 class Prosumer(Household):
@@ -100,8 +178,9 @@ class Truck(Participant):
 
     @property
     def driving(self) -> bool:
-        plant = self.model.plants[self.row]
-        return self.model.trading and not (plant["may_charge"] or plant["may_discharge"])
+        """Whether it was on the road in the last slot cleared."""
+        devices = self.model.device_blocks.of(self.row)
+        return any(isinstance(device, TruckBattery) and device.driving for device in devices)
 
 
 class Grid(Participant):
@@ -110,4 +189,4 @@ class Grid(Participant):
     kind = "grid"
 
 
-CLASSES: dict[str, Any] = {agent.kind: agent for agent in (Household, Prosumer, Operator, Truck, Grid)}
+CLASSES: dict[str, type[Participant]] = {agent.kind: agent for agent in (Household, Prosumer, Operator, Truck, Grid)}

@@ -23,7 +23,8 @@ _HOMES = {
     "Promises": "market.mechanisms.mechanism",
     "Trade": "market.mechanisms.trades",
     "pair_off": "market.mechanisms.trades",
-    "Order": "agents.participants",
+    "Device": "agents.devices.device",
+    "Order": "agents.order",
     "Household": "agents.participants",
     "Prosumer": "agents.participants",
     "Operator": "agents.participants",
@@ -44,9 +45,10 @@ _HOMES = {
 
 # Type checkers and editors see ordinary imports, and no `__getattr__` that would let a mistyped name pass.
 if TYPE_CHECKING:
+    from wattbazaar.agents.devices.device import Device as Device
+    from wattbazaar.agents.order import Order as Order
     from wattbazaar.agents.participants import Household as Household
     from wattbazaar.agents.participants import Operator as Operator
-    from wattbazaar.agents.participants import Order as Order
     from wattbazaar.agents.participants import Prosumer as Prosumer
     from wattbazaar.agents.participants import Truck as Truck
     from wattbazaar.agents.strategies.strategy import Strategy as Strategy

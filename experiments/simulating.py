@@ -33,7 +33,8 @@ _Sink = Tally | RunWriter | FeederLog | PositionsLog
 
 
 def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
-    scenario, timeline = model.spec, model.timeline
+    scenario = model.spec
+    timeline = model.timeline
     step = timeline.times.freq
     return {
         "format": FORMAT,
@@ -44,9 +45,9 @@ def _heading(model: MarketModel, filled_slots: int) -> dict[str, Any]:
         "slots": timeline.slots,
         "days": timeline.days,
         "step_minutes": timeline.step_minutes,
-        "synthetic_weather": model.profiles.synthetic_weather,
+        "synthetic_weather": model.simulation.profiles.synthetic_weather,
         "filled_slots": filled_slots,
-        "slots_by_solver": dict(model.slots_by_solver),
+        "slots_by_solver": dict(model.simulation.slots_by_solver),
         "periods": [
             {
                 "start": timeline.times[slots.start].isoformat(),
@@ -68,14 +69,14 @@ class _Job:
         """Run every day into the sinks, and return the CPU time of the slot loop alone."""
         seconds = 0.0
         while model.running:
-            self.progress(stage, model.day, model.timeline.days)
+            self.progress(stage, model.context.now.day, model.timeline.days)
             began = time.process_time() - self.compiling.seconds
             record = model.run_day()
             seconds += time.process_time() - self.compiling.seconds - began
             for sink in sinks:
                 sink.add_day(record)
-                if model.closed_period:
-                    sink.add_period(model.closed_period)
+                if (period := model.simulation.closed_period) is not None:
+                    sink.add_period(period)
         return seconds
 
     def market(self, by_slot: bool, optimum: bool) -> tuple[dict[str, Any], float | None]:
@@ -89,21 +90,25 @@ class _Job:
         return _heading(model, sum(filled.values())) | found, planner.welfare() if planner else None
 
     def _trade(self, model: MarketModel, by_slot: bool) -> dict[str, Any]:
-        scenario, folder, shape = self.scenario, self.folder, (model.roster, model.timeline)
-        tally, feeder, alpha = Tally(*shape, model.zones), FeederLog(scenario, *shape), RunAlpha(model)
+        scenario = self.scenario
+        folder = self.folder
+        shape = (model.roster, model.timeline)
+        tally = Tally(*shape, model.zones)
+        feeder = FeederLog(scenario, *shape)
+        alpha = RunAlpha(model)
         sinks: list[_Sink] = [tally, feeder]
         positions = None
         with ExitStack() as files:
             if by_slot:
                 write_document(scenario, folder / "scenario.toml")
                 files.enter_context(recording_matches(model, folder))
-                lines = model.mechanism.network.lines
-                sinks.append(files.enter_context(RunWriter(folder, *shape, model.zones, lines, model.trading)))
+                writer = RunWriter(folder, *shape, model.zones, model.context.network.lines, model.context.trading)
+                sinks.append(files.enter_context(writer))
             if scenario.market.timing == "day_ahead":
                 sinks.append(positions := files.enter_context(PositionsLog(folder, *shape)))
             seconds = self.play(model, sinks, "Trading")
         participants, community, bills = write_totals(tally, folder)
-        found = figures(participants, community, bills)
+        found = figures(participants, community, bills) | _own_devices(model)
         found |= {"simulation_cpu_seconds": seconds, "baseline": None, "smith_alpha": alpha.value}
         if (check := feeder.check()) is not None:
             found["power_flow"] = asdict(check)
@@ -120,14 +125,23 @@ class _Job:
         tally = Tally(model.roster, model.timeline, model.zones)
         self.play(model, [tally], "Running the no-trade baseline")
         if keep:
-            return figures(*write_totals(tally, self.folder / "baseline"))
-        return figures(tally.participants(), tally.community(), tally.bills())
+            tables = write_totals(tally, self.folder / "baseline")
+        else:
+            tables = (tally.participants(), tally.community(), tally.bills())
+        return figures(*tables) | _own_devices(model)
+
+
+def _own_devices(model: MarketModel) -> dict[str, Any]:
+    entries = [entry for block in model.device_blocks.blocks for entry in block.summary()]
+    return {"devices": entries} if entries else {}
 
 
 def _planner(model: MarketModel) -> "Optimum":
     from wattbazaar.simulation.optimum import Optimum
 
-    return Optimum(model)
+    optimum = Optimum(model.context, model.device_blocks)
+    model.observers.append(optimum.observe)
+    return optimum
 
 
 def simulate(

@@ -40,6 +40,8 @@ class Book:
     role: Ints
     reserve: Ints | None = None
     """Where an operator's `price` is its tariff, the least it takes from the grid; by default `price`."""
+    use: Ints | None = None
+    """What each order is for, as flags of `market.uses`. Levers and strategies read it; mechanisms do not."""
 
     def __len__(self) -> int:
         return len(self.wh)
@@ -47,7 +49,10 @@ class Book:
     def take(self, places: Ints | Sequence[int]) -> "Book":
         """A copy that holds only some of the orders."""
         columns = (self.owner, self.node, self.is_buy, self.wh, self.price, self.role)
-        return Book(*(column[places] for column in columns))  # type: ignore[arg-type]
+        taken = Book(*(column[places] for column in columns))  # type: ignore[arg-type]
+        if self.use is not None:
+            taken.use = self.use[places]
+        return taken
 
 
 class Quoter(Protocol):

@@ -8,7 +8,6 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
-from wattbazaar.agents.strategies.desk import Desk
 from wattbazaar.agents.strategies.strategy import Orders, Strategy
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import InputError
@@ -45,7 +44,9 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
             chosen &= named(roster, [learners] if isinstance(learners, str) else list(learners), "learners")
         if not chosen.any():
             raise InputError("learners names nobody who can bid; name participants or groups")
-        self._scenario, self._rows, self._next_seed = scenario, np.flatnonzero(chosen), scenario.seed
+        self._scenario = scenario
+        self._rows = np.flatnonzero(chosen)
+        self._next_seed = scenario.seed
         self.possible_agents = [roster.names[row] for row in self._rows]
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -65,26 +66,26 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         self._next_seed = seed + 1
         model = self.model = MarketModel(self._scenario.model_copy(update={"seed": seed}))
         self._steered = _Steered(self.possible_agents, seed)
-        model.bidding.desk = model.bidding.desk or Desk(model)
-        model.bidding.desk.traders.assign(self._rows, self._steered)
+        model.simulation.bidding.strategy_runner().traders.assign(self._rows, self._steered)
         self.agents = list(self.possible_agents)
         self._past_days = self._surplus = np.zeros(len(self._rows))
         return self._observe(), {name: {} for name in self.agents}
 
     def _observe(self) -> dict[str, Any]:
-        model, rows = self.model, self._rows
+        model = self.model
+        rows = self._rows
         if model.running:
             model.begin_day()
-        slot = min(model.slot, model.slots - 1)
-        at, prices = slot - model.record.slots.start, np.nan_to_num(list(model.prices.values()))
+        now = model.context.now
+        _, import_price, _, export_price = now.grid[now.at] / MICRO
         columns = (
-            model.timeline.slot_of_day[slot] * model.timeline.hours,
-            model.today.demand_wh[at, rows] / 1000,
-            model.renewable_wh[at, rows] / 1000,
-            model.plants["stored_wh"][rows] / 1000,
-            prices[model.state["node"][rows]],
-            model.grid.import_price[slot] / MICRO,
-            model.grid.export_price[slot] / MICRO,
+            now.slot_of_day * model.timeline.hours,
+            (now.profiles.demand_wh[now.at, rows] + now.profiles.shiftable_wh[now.at, rows]) / 1000,
+            now.profiles.renewable_wh[now.at, rows] / 1000,
+            model.device_blocks.stored_wh()[rows] / 1000,
+            np.nan_to_num(now.prices / MICRO)[model.context.participants["node"][rows]],
+            import_price,
+            export_price,
         )
         table = np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.float32)
         return dict(zip(self.possible_agents, table, strict=True))
@@ -101,18 +102,18 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
     def step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Any], ...]:
         if not self.agents:
             raise InputError("no episode is under way; call reset() first")
-        model, names = self.model, self.agents
+        model = self.model
+        names = self.agents
         self._steered.margins = self._margins(actions)
         model.step()
-        costs = model.record.costs[self._rows]
-        worth = self._past_days + costs["energy_value"] - costs["running_cost"]
-        if model.slot == model.record.slots.stop:
-            self._past_days = worth
-        before, self._surplus = (
-            self._surplus,
-            worth - np.array([model.owed(row) for row in self._rows.tolist()]) / MICRO,
-        )
-        rewards = dict(zip(names, (self._surplus - before).tolist(), strict=True))
+        costs = model.context.now.costs[self._rows]
+        net_value = self._past_days + costs["energy_value"] - costs["running_cost"]
+        if not model.simulation.day_is_open:
+            self._past_days = net_value
+        bills = np.array([model.owed(row) for row in self._rows.tolist()]) / MICRO
+        surplus = net_value - bills
+        rewards = dict(zip(names, (surplus - self._surplus).tolist(), strict=True))
+        self._surplus = surplus
         self.agents = names if model.running else []
         ended = dict.fromkeys(names, not model.running)
         return self._observe(), rewards, dict.fromkeys(names, False), ended, {name: {} for name in names}

@@ -1,15 +1,11 @@
 """Smith's alpha: how far the prices of trades lie from each slot's competitive equilibrium."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.market.book import GRID, Book, Clearing
 from wattbazaar.market.mechanisms.uniform import Uniform
-
-if TYPE_CHECKING:
-    from wattbazaar.simulation.model import MarketModel
+from wattbazaar.simulation.model import MarketModel
 
 
 class Alpha:
@@ -19,20 +15,24 @@ class Alpha:
     """
 
     def __init__(self) -> None:
-        self._wh = self._squares = self._worth = 0.0
+        self._wh = 0.0
+        self._squares = 0.0
+        self._value = 0.0
 
     def add(self, wh: Ints, price: Floats | Ints, equilibrium: Floats) -> None:
         known = np.isfinite(equilibrium)
-        weight, equilibrium = wh[known].astype(np.float64), equilibrium[known]
+        weight = wh[known].astype(np.float64)
+        equilibrium = equilibrium[known]
         self._wh += weight.sum()
         self._squares += float(weight @ (price[known] - equilibrium) ** 2)
-        self._worth += float(weight @ np.abs(equilibrium))
+        self._value += float(weight @ np.abs(equilibrium))
 
     def add_slot(self, book: Book, clearing: Clearing, equilibrium: Floats) -> None:
         """Each local party to a trade counts, against its own zone's `equilibrium`."""
         if (pairs := clearing.pairs) is not None:
             order = np.concatenate([pairs.buy_order, pairs.sell_order])
-            wh, price = np.tile(pairs.wh, 2), np.tile(pairs.price, 2).astype(np.float64)
+            wh = np.tile(pairs.wh, 2)
+            price = np.tile(pairs.price, 2).astype(np.float64)
         else:
             order = np.flatnonzero(clearing.filled_wh)
             wh = clearing.filled_wh[order]
@@ -41,17 +41,18 @@ class Alpha:
 
     @property
     def value(self) -> float | None:
-        return round(100 * float(np.sqrt(self._squares * self._wh) / self._worth), 4) if self._worth else None
+        return round(100 * float(np.sqrt(self._squares * self._wh) / self._value), 4) if self._value else None
 
 
 class RunAlpha(Alpha):
     """Watches a model. The equilibrium is the price of a uniform auction in which everyone bids their limit."""
 
-    def __init__(self, model: "MarketModel") -> None:
+    def __init__(self, model: MarketModel) -> None:
         super().__init__()
-        mechanism, self._bidding = model.mechanism, model.bidding
-        self._at_equilibrium = type(mechanism) is Uniform and mechanism.options.k == 0.5 and model.bidding.at_limits
-        if model.trading and not self._at_equilibrium:
+        mechanism = model.simulation.mechanism
+        self._bidding = model.simulation.bidding
+        self._at_equilibrium = type(mechanism) is Uniform and mechanism.options.k == 0.5 and self._bidding.at_limits
+        if model.context.trading and not self._at_equilibrium:
             self._auction = Uniform(mechanism.network)
             self._auction.prepare()
             model.observers.append(self._observe)

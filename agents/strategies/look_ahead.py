@@ -1,81 +1,92 @@
-"""Storage that plans on what is known ahead, where by default it expects the days to be like those before."""
-
-from typing import TYPE_CHECKING
+"""Batteries that plan on what is known ahead, where by default they expect the days to be like those before."""
 
 import numpy as np
 
-from wattbazaar.agents import ladders
-from wattbazaar.agents.batteries import Batteries
-from wattbazaar.agents.curves import Curves
-from wattbazaar.agents.forecasts import Forecasts, expected_grid
-from wattbazaar.agents.rules import Rule
-from wattbazaar.agents.shifting import Shifting
-from wattbazaar.core.arrays import Ints
-from wattbazaar.market.flows import DayRecord
-from wattbazaar.scenarios.building.roster import Group
-
-if TYPE_CHECKING:
-    from wattbazaar.simulation.model import MarketModel
-
-
-def looking_ahead(model: "MarketModel") -> list[Group]:
-    """The groups whose batteries use this strategy."""
-    return [
-        group
-        for group in model.roster.groups
-        if (group.spec.strategy or model.spec.market.strategy).name == "look_ahead"
-        and group.kind != "truck"
-        and model.plants["capacity_wh"][group.rows.start] > 0
-    ]
+from wattbazaar.agents.bidding.curves import SEGMENT
+from wattbazaar.agents.context import Context
+from wattbazaar.agents.devices.battery import BatteryBlock
+from wattbazaar.agents.devices.linear import Day, Steps
+from wattbazaar.agents.devices.registry import Devices
+from wattbazaar.agents.forecasts.profiles import expected_grid
+from wattbazaar.agents.valuation.history import MarketHistory
+from wattbazaar.agents.valuation.storage_value import StorageValue, ValuedDay
+from wattbazaar.core.arrays import Rows
+from wattbazaar.market.flows import DayProfiles, DayRecord
+from wattbazaar.market.hooks import Hook
+from wattbazaar.market.uses import LOAD
 
 
-class LookAhead(Rule):
-    """Each midnight, values every level of charge by dynamic programming over today and tomorrow.
+def banks_looking_ahead(context: Context, devices: Devices) -> list[int]:
+    """The banks of batteries whose owners use this strategy."""
+    batteries = devices.block(BatteryBlock)
+    strategies = (entry.group.spec.strategy for entry in (batteries.listed if batteries else []))
+    usual = context.scenario.market.strategy
+    return [bank for bank, strategy in enumerate(strategies) if (strategy or usual).name == "look_ahead"]
+
+
+class LookAhead(Hook):
+    """Each midnight, values every state of charge by dynamic programming over today and tomorrow.
 
     It knows both days' tariffs and fees, and today's forecasts for the community, which also stand for tomorrow.
     Beyond that it goes by what batteries learn from the past.
     """
 
-    def __init__(self, model: "MarketModel", forecasts: Forecasts, shifting: Shifting | None) -> None:
-        self._model, self._forecasts, self._shifting = model, forecasts, shifting
-        storage, is_truck = model.storage, np.array(model.roster.kinds) == "truck"
-        assert storage.batteries is not None
-        self._curves = Curves(storage.curves.levels, model.timeline.slots_a_day, len(model.zones), is_truck)
-        self._worth = np.zeros_like(storage.worth)
-        self._batteries = Batteries(model, storage.batteries.groups, self._curves, self._worth)
-        self._learnt = storage.batteries
-        self._columns = model.plants["valuation"][[group.rows.start for group in looking_ahead(model)]]
+    def __init__(self, context: Context, devices: Devices) -> None:
+        batteries = devices.block(BatteryBlock)
+        assert batteries is not None
+        self._context = context
+        self._devices = devices
+        self._batteries = batteries
+        self._banks = banks_looking_ahead(context, devices)
+        self._expected = MarketHistory(devices.history.levels, context.timeline.slots_a_day, context.zones)
+        self._value = StorageValue(context, batteries.banks, self._expected)
         self._yesterday: DayRecord | None = None
 
-    def begin_day(self) -> None:
-        model, forecast, timeline = self._model, self._forecasts.today, self._model.timeline
-        if forecast is None:
+    def plan_day(self) -> None:
+        now = self._context.now
+        if now.forecast is None:
             return
-        placed_wh = self._shifting.placed_wh if self._shifting else 0
-        profiles = np.stack([forecast.demand_wh + placed_wh, forecast.essential_wh, forecast.renewable_wh])
-        today, trucks = timeline.slot_of_day[model.record.slots], self._yesterday or model.record
-        self._batteries.stocks[:] = self._learnt.stocks
-        for day in (min(model.day + 1, timeline.days - 1), model.day):
-            slots, grid = timeline.day_slots[day], expected_grid(model, day)
-            expected = profiles.take(np.searchsorted(today, timeline.slot_of_day[slots]), axis=1, mode="clip")
-            self._draw_curves(timeline.slot_of_day[slots], expected, grid)
-            prices = np.broadcast_to(grid[:, 1:2], (len(grid), len(model.zones))).astype(np.float64)
-            self._batteries.value(
-                slots, (expected[0], expected[1], expected[2]), grid, prices, trucks, 1.0, repeating=False
-            )
-        model.storage.worth[:, self._columns] = self._worth[:, self._columns]
+        learnt = self._batteries.value
+        self._value.stocks[:] = learnt.stocks
+        tomorrow = min(now.day + 1, self._context.timeline.days - 1)
+        for day in (tomorrow, now.day):
+            valued = self._expect(day, now.forecast)
+            self._value.update(valued, self._batteries.one_of_each_bank(), weight=1.0, repeating=False)
+        learnt.tables[:, self._banks] = self._value.tables[:, self._banks]
 
-    def _draw_curves(self, clock: Ints, expected: Ints, grid: Ints) -> None:
-        """Demand less supply at every price, without storage."""
-        model = self._model
-        state, plants, ladder = model.state.copy(), model.plants.copy(), (model.ladder_steps, model.first_step)
-        plants["capacity_wh"] = 0.0
-        for at, slot_of_day in enumerate(clock.tolist()):
-            demand_wh, essential_wh, renewable_wh = expected[:, at]
-            ladders.build_ladders(
-                state, plants, model.has_plant, demand_wh, essential_wh, renewable_wh, self._worth[0], *ladder
-            )
-            self._curves.record(slot_of_day, state, *ladder, grid[at])
+    def _expect(self, number: int, forecast: DayProfiles) -> ValuedDay:
+        """Draw the curves of a day from the devices' linear models."""
+        context = self._context
+        timeline = context.timeline
+        slots = timeline.day_slots[number]
+        clock = timeline.slot_of_day[slots]
+        today = timeline.slot_of_day[context.now.record.slots]
+        profiles = forecast.take(np.searchsorted(today, clock).clip(max=len(today) - 1))
+        day = Day(slots, profiles, expected_grid(context, number))
+        steps = [step for model in self._devices.linear_models("look_ahead") for step in model.add_day(day)]
+        for slot_of_day, segments in zip(clock.tolist(), self._segments(steps, len(clock)), strict=True):
+            self._expected.record(slot_of_day, context.participants, segments)
+
+        demand_wh = np.zeros_like(profiles.demand_wh)
+        for step in steps:
+            if step.use & LOAD:
+                demand_wh[:, step.owner] += step.wh
+        prices = np.broadcast_to(day.grid[:, 1:2], (len(clock), context.zones)).astype(np.float64)
+        trucks = self._yesterday or context.now.record
+        return ValuedDay(slots, demand_wh, profiles.essential_wh, profiles.renewable_wh, day.grid, prices, trucks)
+
+    def _segments(self, steps: list[Steps], slots: int) -> Rows:
+        """The steps as segments of bid curves, with a row for each slot."""
+        segments = np.zeros((slots, sum(len(step.owner) for step in steps)), dtype=SEGMENT)
+        first = 0
+        for step in steps:
+            part = segments[:, first : first + len(step.owner)]
+            part["owner"] = step.owner
+            part["use"] = step.use
+            part["wh"] = step.wh * self._context.participants["present"][step.owner]
+            part["price"] = step.price
+            first += len(step.owner)
+        return segments
 
     def end_day(self) -> None:
-        self._yesterday = self._model.record
+        self._yesterday = self._context.now.record

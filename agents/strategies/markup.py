@@ -12,5 +12,6 @@ class Markup(Strategy):
     markup = 0.1
 
     def quote(self, orders: Orders) -> Floats:
-        wanted, room = self.markup * np.abs(orders.limit), orders.best - orders.limit
+        wanted = self.markup * np.abs(orders.limit)
+        room = orders.best - orders.limit
         return np.asarray(orders.limit + room.clip(-wanted, wanted))

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from wattbazaar.agents.ladders import USES
 from wattbazaar.core.arrays import Flags, Floats, Ints
 from wattbazaar.core.streams import Streams
+from wattbazaar.market.uses import USE_NAMES
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Orders:
     @property
     def use(self) -> NDArray[np.str_]:
         """What it is for: "essential", "comfort", "generation", "charge", "discharge" or "diesel"."""
-        return np.array(USES)[self.use_code]
+        return np.array(USE_NAMES)[self.use_code]
 
     @cached_property
     def rank(self) -> Ints:
@@ -83,6 +83,9 @@ class Strategy:
 
     Its class attributes can be set from the scenario. It chooses prices only, so whatever it trades can be delivered.
     """
+
+    names: list[str]
+    """The participants that use it."""
 
     def __init__(self, names: list[str], seed: int, **settings: Any) -> None:
         self.names = names

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wattbazaar.agents.order import HIGHEST_PRICE
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.book import Book, Clearing, MarketError
-
-HIGHEST_PRICE = 1e7
-"""Per kWh, in the currency."""
 
 
 @dataclass
@@ -32,7 +30,8 @@ class _Team:
     """One strategy's orders in one slot."""
 
     def __init__(self, strategy: Strategy, places: Ints, trader: Ints, book: Book, terms: Terms) -> None:
-        self.strategy, self.places = strategy, places
+        self.strategy = strategy
+        self.places = places
         self.hears = type(strategy).hear is not Strategy.hear
         self.orders = Orders(
             trader,
@@ -47,10 +46,12 @@ class _Team:
             terms.slot,
             terms.hour,
         )
-        self.prices, self.stale = self._asked(), False
+        self.prices = self._asked()
+        self.stale = False
         if not (sound := np.abs(self.prices) <= HIGHEST_PRICE).all():
             raise self.refusal(f"the price {self.prices[sound.argmin()]}")
-        self.unfilled, self._island = np.ones(len(places), dtype=bool), terms.island[places]
+        self.unfilled = np.ones(len(places), dtype=bool)
+        self._island = terms.island[places]
         self._reaches: dict[int, np.ndarray] = {}
 
     def _asked(self) -> Floats:
@@ -69,7 +70,8 @@ class _Team:
         """An order's quote. The strategy is asked once a turn for all of them, and again if it has heard something."""
         if self.stale or turn != self.orders.turn:
             self.orders.turn = turn
-            self.prices, self.stale = self._asked(), False
+            self.prices = self._asked()
+            self.stale = False
         price = self.prices.item(own)
         if not abs(price) <= HIGHEST_PRICE:
             raise self.refusal(f"the price {price}")
@@ -87,11 +89,13 @@ class Traders:
 
     def __init__(self, size: int) -> None:
         self._strategies: list[Strategy] = []
-        self._strategy_of, self._trader_of = np.full(size, -1), np.zeros(size, dtype=np.int64)
+        self._strategy_of = np.full(size, -1)
+        self._trader_of = np.zeros(size, dtype=np.int64)
 
     def assign(self, rows: Ints, strategy: Strategy) -> None:
         """`rows`, in rising order, are the strategy's `names`."""
-        self._strategy_of[rows], self._trader_of[rows] = len(self._strategies), np.arange(len(rows))
+        self._strategy_of[rows] = len(self._strategies)
+        self._trader_of[rows] = np.arange(len(rows))
         self._strategies.append(strategy)
 
     def first_quotes(self, book: Book, terms: Terms) -> Ints:
@@ -99,10 +103,12 @@ class Traders:
         self._teams: list[_Team] = []
         self.quotes = book.price.copy()
         """The last price of each order."""
-        self.strategic = (strategy_of := np.where(book.wh > 0, self._strategy_of[book.owner], -1)) >= 0
+        strategy_of = np.where(book.wh > 0, self._strategy_of[book.owner], -1)
+        self.strategic = strategy_of >= 0
         for number, strategy in enumerate(self._strategies):
             if len(places := np.flatnonzero(strategy_of == number)):
-                self._teams.append(team := _Team(strategy, places, self._trader_of[book.owner[places]], book, terms))
+                team = _Team(strategy, places, self._trader_of[book.owner[places]], book, terms)
+                self._teams.append(team)
                 self.quotes[places] = np.rint(team.prices * MICRO)
         self._node = book.node
         return self.quotes
@@ -118,15 +124,20 @@ class Traders:
                 seats[place] = team, own
         self._origin = origin.tolist()
         self._seats = [seats[place] for place in self._origin]
-        self._prices, self._left, self._is_buy = book.price.tolist(), book.wh.tolist(), book.is_buy.tolist()
-        self._island, self._bounds = island.tolist(), list(zip(lowest.tolist(), highest.tolist(), strict=True))
-        self._turns, self._hearers = [0] * len(book), [team for team in self._teams if team.hears]
+        self._prices = book.price.tolist()
+        self._left = book.wh.tolist()
+        self._is_buy = book.is_buy.tolist()
+        self._island = island.tolist()
+        self._bounds = list(zip(lowest.tolist(), highest.tolist(), strict=True))
+        self._turns = [0] * len(book)
+        self._hearers = [team for team in self._teams if team.hears]
 
     def quote(self, order: int, best_bid: int | None, best_offer: int | None) -> int | None:
         if (seat := self._seats[order]) is None:
             return int(self._prices[order])
+        team, own = seat
         lowest, highest = self._bounds[order]
-        price: int = min(max(seat[0].price(seat[1], self._turns[order]), lowest), highest)
+        price: int = min(max(team.price(own, self._turns[order]), lowest), highest)
         self._turns[order] += 1
         self.quotes[self._origin[order]] = price
         return price
@@ -143,11 +154,17 @@ class Traders:
 
     def learn(self, clearing: Clearing, origin: Ints) -> None:
         """Tell each strategy what became of its orders."""
+        # The spare last entry takes the orders whose origin is -1.
         filled_wh, payment = np.zeros((2, len(self.quotes) + 1), dtype=np.int64)
-        filled_wh[origin], payment[origin] = clearing.filled_wh, clearing.payment
+        filled_wh[origin] = clearing.filled_wh
+        payment[origin] = clearing.payment
         for team in self._teams:
-            places, orders = team.places, team.orders
-            kwh, paid, sign = filled_wh[places] / 1000, payment[places] / MICRO, np.where(orders.is_buy, 1, -1)
+            places = team.places
+            orders = team.orders
+            kwh = filled_wh[places] / 1000
+            paid = payment[places] / MICRO
+            sign = np.where(orders.is_buy, 1, -1)
             price = np.divide(sign * paid, kwh, out=np.full(len(kwh), np.nan), where=kwh > 0)
-            gain, market_price = sign * orders.limit * kwh - paid, clearing.prices[self._node[places]] / MICRO
+            gain = sign * orders.limit * kwh - paid
+            market_price = clearing.prices[self._node[places]] / MICRO
             team.strategy.learn(orders, Outcome(self.quotes[places] / MICRO, kwh, price, gain, market_price))

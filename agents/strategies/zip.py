@@ -7,10 +7,10 @@ rather than of the limit, so that a seller whose energy costs nothing can have o
 import numpy as np
 from numpy.typing import NDArray
 
-from wattbazaar.agents.ladders import USES
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
 from wattbazaar.core.arrays import Flags, Floats
 from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.market.uses import USE_NAMES
 
 _RELATIVE_STEP = 0.05
 _ABSOLUTE_STEP = 0.05 / 4
@@ -77,12 +77,15 @@ class ZIP(Strategy):
         self._rate = 0.1 + 0.4 * self.trait(0) if self.learning_rate is None else np.full(size, self.learning_rate)
         self._momentum = 0.1 * self.trait(1) if self.momentum is None else np.full(size, self.momentum)
         self._first_markup = 0.05 + 0.3 * self.trait(2)
-        self._margins = np.full((24, size, 2, len(USES)), np.nan, dtype=np.float32)
+        self._margins = np.full((24, size, 2, len(USE_NAMES)), np.nan, dtype=np.float32)
         self._changes = np.zeros_like(self._margins)
         self._orders: Orders | None = None
 
     def _open(self, orders: Orders) -> None:
-        self._orders, self._heard, trader = orders, False, orders.trader
+        """Begin a slot from the margins that each trader last had for this hour, side and use."""
+        self._orders = orders
+        self._heard = False
+        trader = orders.trader
         self._span = orders.ceiling - orders.floor
         self._cells = (orders.hour, trader, orders.is_buy.astype(np.int64), orders.use_code)
         room = np.abs(orders.best - orders.limit)

@@ -36,7 +36,7 @@ class Replay:
     def _watch(self, book: Book, clearing: Clearing) -> None:
         kept = np.flatnonzero(book.wh)
         outcome = replace(clearing, filled_wh=clearing.filled_wh[kept], prices=clearing.prices.copy(), pairs=None)
-        self._books[self._model.slot] = book.take(kept), outcome, self._model.mechanism.network.island.copy()
+        self._books[self._model.slot] = book.take(kept), outcome, self._model.context.network.island.copy()
         self._orders += len(kept)
 
     def slot(self, number: int) -> SlotBook:

@@ -71,7 +71,7 @@ def _prices(community: pd.DataFrame) -> dict[str, Any]:
 def _people(participants: pd.DataFrame) -> dict[str, Any]:
     homes = participants[participants["kind"].isin(HOMES)]
     wanting = homes[homes["demand_kwh"] > 0]
-    tiers = homes["access_tier"].to_numpy(dtype=np.int64)
+    tiers = homes["access_tier"].dropna().to_numpy(dtype=np.int64)
     poorest = homes[(homes["income_fifth"] == 1).fillna(False)]
     of_poorest = {"bills": "net_cost", "unserved_kwh": "unserved_kwh", "surplus": "surplus"}
     return {

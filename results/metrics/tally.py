@@ -33,11 +33,15 @@ def slot_totals(local: dict[str, Ints], grid: dict[str, Ints]) -> dict[str, Ints
 
 class Tally:
     def __init__(self, roster: Roster, timeline: Timeline, zones: list[str]) -> None:
-        self._roster, self._timeline, self._zones = roster, timeline, zones
+        self._roster = roster
+        self._timeline = timeline
+        self._zones = zones
         size = len(roster)
         self._flows = np.zeros((size, len(FLOW_COLUMNS)), dtype=np.int64)
         self._costs = np.zeros((size, len(COST_COLUMNS)))
         self._lit_slots = np.zeros((2, size), dtype=np.int64)
+        self._days_begun = np.zeros(size, dtype=np.int64)
+        self._days_present = np.zeros(size)
         self._by_slot = {name: np.zeros(timeline.slots, dtype=np.int64) for name in _BY_SLOT}
         self._price = np.full(timeline.slots, np.nan)
         hour = timeline.slot_of_day * timeline.hours
@@ -46,24 +50,30 @@ class Tally:
         self._items: dict[str, Ints] = {}
 
     def add_day(self, record: DayRecord) -> None:
-        flows, grid_row = record.flows, self._roster.grid_row
+        flows = record.flows
+        grid_row = self._roster.grid_row
         table = flows.view(np.int64).reshape(*flows.shape, -1)
         self._flows += table.sum(axis=0)
         self._costs += record.costs.view(np.float64).reshape(len(record.costs), -1)
         unserved_wh = flows["unserved_wh"]
         lit = (flows["essential_unserved_wh"] == 0) & ((unserved_wh == 0) | (unserved_wh < flows["demand_wh"]))
+        lit &= record.present
+        self._days_begun += record.present[0]
+        self._days_present += record.present.mean(axis=0)
         self._lit_slots += lit.sum(axis=0), lit[self._evening[record.slots]].sum(axis=0)
 
         local = np.einsum("spc->cs", table[:, :grid_row])
         grid = 0 * local if grid_row is None else table[:, grid_row].T
         sums = slot_totals(*(dict(zip(FLOW_COLUMNS, side, strict=True)) for side in (local, grid)))
-        sums["pv_wh"], sums["essential_wh"] = record.pv_wh.sum(axis=1), record.essential_wh.sum(axis=1)
+        sums["essential_wh"] = record.profiles.essential_wh.sum(axis=1)
+        sums["pv_wh"] = sum((pv_wh.sum(axis=1) for pv_wh in record.profiles.parts["pv"]), np.zeros_like(local[0]))
         sums["wind_wh"] = sums["generation_wh"] - sums["generator_wh"] - sums["pv_wh"]
         for name, series in self._by_slot.items():
             series[record.slots] = sums[name]
         buyers = flows[:, :grid_row]
         buying = buyers["bought_wh"] > buyers["sold_wh"]
-        paid, bought_wh = (buyers["payment"] * buying).sum(axis=1), (buyers["bought_wh"] * buying).sum(axis=1)
+        paid = (buyers["payment"] * buying).sum(axis=1)
+        bought_wh = (buyers["bought_wh"] * buying).sum(axis=1)
         np.divide(paid * (1000 / MICRO), bought_wh, out=self._price[record.slots], where=bought_wh > 0)
 
     def add_period(self, period: PeriodBills) -> None:
@@ -85,7 +95,7 @@ class Tally:
 
     def participants(self) -> pd.DataFrame:
         """A row a participant, in kWh and the currency."""
-        roster, timeline = self._roster, self._timeline
+        roster = self._roster
         groups = [group.spec.name for group in roster.groups for _ in range(len(group))]
         groups += roster.names[len(groups) :]
         table = pd.DataFrame({"participant": roster.names, "kind": roster.kinds, "group": groups})
@@ -97,13 +107,15 @@ class Tally:
             if name not in ("stored_wh", "payment"):
                 table[name.removesuffix("wh") + "kwh"] = self._flows[:, place] / 1000
         table[list(COST_COLUMNS)] = self._costs.round(6)
-        table["fixed_cost"] = np.nan_to_num(roster.numbers("fixed_cost_per_day")) * timeline.days
+        table["fixed_cost"] = np.nan_to_num(roster.numbers("fixed_cost_per_day")) * self._days_begun
         table["market_payment"] = self._flows[:, _COLUMN["payment"]] / MICRO
         table["net_cost"] = self.bills()["net_cost"][: len(roster)] / MICRO
         table["surplus"] = (table["energy_value"] - table["net_cost"] - table["running_cost"]).round(6)
-        hours, evening_hours = self._lit_slots * timeline.hours / timeline.days
-        served_wh = (table["demand_kwh"] - table["unserved_kwh"]).to_numpy() * 1000 / timeline.days
-        homes = table["kind"].isin(HOMES)
+        days = np.where(self._days_present > 0, self._days_present, np.inf)
+        hours, evening_hours = self._lit_slots * self._timeline.hours / days
+        served_wh = (table["demand_kwh"] - table["unserved_kwh"]).to_numpy() * 1000 / days
+        homes = table["kind"].isin(HOMES) & (self._days_present > 0)
         table["hours_of_supply"] = pd.Series(hours.round(3)).where(homes)
         table["access_tier"] = pd.Series(access_tier(served_wh, hours, evening_hours), dtype="Int64").where(homes)
+        table["days"] = self._days_present.round(6)
         return table

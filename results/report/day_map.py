@@ -42,6 +42,10 @@ def _listed(values: Any, digits: int = 3) -> list[Any]:
     return [None if math.isnan(value) else value for value in np.round(np.asarray(values, float), digits).tolist()]
 
 
+def _battery_kwh(batteries: dict[str, Any] | list[dict[str, Any]]) -> float:
+    return float(sum(battery["kwh"] for battery in (batteries if isinstance(batteries, list) else [batteries])))
+
+
 class _Day:
     """A day's tables, each column as an array with a row for each slot."""
 
@@ -53,7 +57,7 @@ class _Day:
         """Of 1 Wh in a slot."""
         self.flows, self.people = self.table("flows", *_FLOWS), run.participants
         groups = [group for key in ("prosumers", "operators", "trucks") for group in run.scenario.get(key, [])]
-        sizes = {group["name"]: group["battery"]["kwh"] for group in groups if "battery" in group}
+        sizes = {group["name"]: _battery_kwh(group["battery"]) for group in groups if "battery" in group}
         self.capacity_kwh = self.people["group"].map(sizes).astype(float).fillna(0).to_numpy()
         self.prices = run.prices["price"].to_numpy(dtype=float).reshape(len(times), -1)[self.slots]
         self.zones: list[str] = run.prices["zone"][: self.prices.shape[1]].tolist()

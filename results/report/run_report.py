@@ -67,7 +67,7 @@ def _energy(run: RunFolder) -> list[Section]:
     sources = {"PV": "pv_kwh", "wind": "wind_kwh", "generators": "generator_kwh", "the grid": "imported_kwh"}
     made = [f"{number(summary[key])} kWh from {name}" for name, key in sources.items() if summary[key]]
     text = (
-        f"There was {', '.join(made) or 'no energy'}, of which {number(summary['curtailed_kwh'])} kWh found no use. "
+        f"There was {', '.join(made) or 'no energy'}, of which {number(summary['curtailed_kwh'])} kWh was curtailed. "
         "Above the axis is what met demand, charged batteries or was curtailed; below it, what was stored or "
         "exported."
     )
@@ -157,13 +157,38 @@ def _trucks(run: RunFolder) -> list[Section]:
     return [Section("Trucks", blocks)]
 
 
+def _own_devices(run: RunFolder) -> list[Section]:
+    if not (devices := run.summary.get("devices")):
+        return []
+    currency = run.summary["currency"]
+    headings = {
+        "drawn_kwh": "Drawn (kWh)",
+        "supplied_kwh": "Supplied (kWh)",
+        "unserved_kwh": "Unserved (kWh)",
+        "value": f"Value ({currency})",
+        "cost": f"Cost ({currency})",
+        "co2_kg": "CO2 (kg)",
+    }
+    table = pd.DataFrame(devices).assign(run="Market" if run.baseline else "This run")
+    if run.baseline:
+        table = pd.concat([pd.DataFrame(run.baseline.summary["devices"]).assign(run="No trade"), table])
+    shown = {key: heading for key, heading in headings.items() if table[key].any()}
+    columns = {"group": "Group", "name": "Device", "class": "Class", "count": "Members", "run": "Run"} | shown
+    text = (
+        "Totals over the members of each group. They are part of every other figure in this report. Value is what a "
+        "device's service was worth to its owner, and cost is what it spent outside the market."
+    )
+    return [Section("Your own devices", [text, table.sort_index(kind="stable")[list(columns)].rename(columns=columns)])]
+
+
 def _all_figures(run: RunFolder) -> list[Section]:
     solved = run.summary["slots_by_solver"]
     text = (
         "With no trade, everyone has only their own assets and the grid or an operator at a fixed tariff, and trucks "
-        "stay parked. Welfare is the worth of the energy served, at willingness to pay, less what the grid, fuel, wear "
+        "stay parked. Welfare is the value of the energy served, at willingness to pay, less what the grid, fuel, wear "
         f"and driving cost. Profits are after fixed costs. Sorting cleared {counted(solved['sort'], 'slot')} and cvxpy "
-        f"{solved['cvxpy']:,}. To repeat this run, give the scenario.toml beside this page to `wattbazaar run`."
+        f"{solved['cvxpy']:,}. To repeat this run, give the scenario.toml beside this page to `wattbazaar run`, "
+        "with any classes that were passed from Python."
     )
     return [Section("All figures", [text, comparison(run)])]
 
@@ -176,6 +201,7 @@ _PARTS: list[Callable[[RunFolder], list[Section]]] = [
     _unserved,
     _people,
     _trucks,
+    _own_devices,
     benchmark.sections,
     feeder_check.sections,
 ]

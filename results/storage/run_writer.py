@@ -26,7 +26,9 @@ _PRICES_A_WRITE = 50_000
 def write_totals(tally: Tally, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Write the small tables, and return them: by participant, by slot, and the bills."""
     folder.mkdir(exist_ok=True)
-    bills, participants, community = tally.bills(), tally.participants(), tally.community()
+    bills = tally.bills()
+    participants = tally.participants()
+    community = tally.community()
     exact = {column: [as_text(amount) for amount in bills[column].tolist()] for column in bills.columns[2:]}
     write_csv(pd.DataFrame({column: bills[column] for column in bills.columns[:2]} | exact), folder / "bills.csv")
     write_csv(participants, folder / "participants.csv")
@@ -40,13 +42,18 @@ class RunWriter:
     def __init__(
         self, folder: Path, roster: Roster, timeline: Timeline, zones: list[str], lines: list[str], trading: bool
     ) -> None:
-        self._folder, self._roster, self._timeline, self._zones = folder, roster, timeline, zones
+        self._folder = folder
+        self._roster = roster
+        self._timeline = timeline
+        self._zones = zones
         self._kinds = np.array([_KINDS.index(kind) for kind in roster.kinds], dtype=np.int32)
         self._truck_rows = np.flatnonzero(self._kinds == _KINDS.index("truck"))
         self._export_only = (self._kinds != _KINDS.index("operator")) & (not trading)
-        self._accounts, self._items = list(roster.names), list[str]()
+        self._accounts = list(roster.names)
+        self._items: list[str] = []
         self._streams: list[TableStream] = []
-        whole, names = np.int64, roster.names
+        whole = np.int64
+        names = roster.names
         self._flows = self._open(
             "flows",
             dict.fromkeys(("time", "participant", "kind", *FLOW_COLUMNS), whole),
@@ -94,7 +101,8 @@ class RunWriter:
 
     def _add_trades(self, record: DayRecord, slots: np.ndarray) -> None:
         sold_wh, bought_wh, payment = (record.flows[key].copy() for key in ("sold_wh", "bought_wh", "payment"))
-        nodes, grid_row = self._roster.nodes.copy(), self._roster.grid_row
+        nodes = self._roster.nodes.copy()
+        grid_row = self._roster.grid_row
         tables: list[Ints] = []
         for at in range(len(slots)):
             if at in record.pairs:
@@ -116,7 +124,8 @@ class RunWriter:
         self._trades.add(slots[place], seller, buyer, wh, np.rint(price) / MICRO + 0.0)
 
     def _write_prices(self) -> None:
-        prices, first = np.concatenate(self._prices), self._priced_slots
+        prices = np.concatenate(self._prices)
+        first = self._priced_slots
         times = np.array([time.isoformat(" ") for time in self._timeline.times[first : first + len(prices)]])
         table = pd.DataFrame(
             {
@@ -126,7 +135,8 @@ class RunWriter:
             }
         )
         write_csv(table, self._folder / "prices.csv", mode="a", header=not first, float_format="%.6f")
-        self._prices, self._priced_slots = [], first + len(prices)
+        self._prices = []
+        self._priced_slots = first + len(prices)
 
     def add_period(self, period: PeriodBills) -> None:
         self._accounts[:] = period.accounts

@@ -181,6 +181,17 @@ class Generator(Section):
     co2_kg_per_kwh: Annotated[float, Field(ge=0, le=100)] = 0.0
     """Emissions."""
 
+    def as_diesel(self) -> Diesel:
+        """The same plant as a diesel that burns one litre a kWh, with no idle fuel and no minimum load."""
+        return Diesel(
+            kw=self.kw,
+            fuel_price=self.cost_per_kwh,
+            co2_kg_per_litre=self.co2_kg_per_kwh,
+            litres_per_kwh=1.0,
+            idle_litres_per_kw_hour=0.0,
+            min_load=0.0,
+        )
+
 
 class Appliance(Section):
     """A row of an appliance table."""

@@ -16,6 +16,7 @@ from wattbazaar.scenarios.schema.market import Market
 from wattbazaar.scenarios.schema.network import Line, Network, Road, Zone, check_network
 from wattbazaar.scenarios.schema.participants import Household, Operator, Participant, Prosumer, SharedLoad, Truck
 from wattbazaar.scenarios.schema.planned import Planned
+from wattbazaar.scenarios.schema.plugins import UserClass
 from wattbazaar.scenarios.schema.policy import Policy
 from wattbazaar.scenarios.schema.settlement import Settlement
 from wattbazaar.scenarios.schema.shocks import Shock
@@ -87,10 +88,11 @@ class Scenario(Heading):
         """What messages call it."""
         return self._label
 
-    def load_of(self, home: Household) -> Load:
-        if isinstance(home.load, Load):
-            return home.load
-        return next(load for load in self.loads if load.name == home.load)
+    def load_named(self, load: Load | str) -> Load:
+        """A home's load, looked up under [[loads]] if it is given by name."""
+        if isinstance(load, Load):
+            return load
+        return next(shared for shared in self.loads if shared.name == load)
 
     @property
     def zone_names(self) -> list[str]:
@@ -101,6 +103,14 @@ class Scenario(Heading):
         for key in ("households", "prosumers", "operators", "trucks"):
             for group in getattr(self, key):
                 yield key, group
+
+    def user_classes(self) -> list[UserClass]:
+        """Every class of the user's own that it names."""
+        choices: list[Any] = [self.market.mechanism, self.market.strategy.name]
+        for _, group in self.groups():
+            choices += [group.agent, group.strategy and group.strategy.name]
+            choices += [device.name for device in group.own_devices.values()]
+        return [choice for choice in choices if isinstance(choice, UserClass)]
 
     @model_validator(mode="before")
     @classmethod
@@ -127,11 +137,12 @@ class Scenario(Heading):
         loads = [load.name for load in self.loads]
         unique_names("loads", loads)
         for key, group in self.groups():
-            if isinstance(group, Household) and isinstance(group.load, str) and group.load not in loads:
-                hint = suggestion(group.load, loads) if loads else 'a file is written load = { file = "load.csv" }'
-                raise KeyedError(f"{key}.{group.name}.load", f"is '{group.load}', which is not under [[loads]]; {hint}")
+            for load in group.listed("load").values():
+                if isinstance(load, str) and load not in loads:
+                    hint = suggestion(load, loads) if loads else 'a file is written load = { file = "load.csv" }'
+                    raise KeyedError(f"{key}.{group.name}.load", f"is '{load}', which is not under [[loads]]; {hint}")
             for asset in ("pv", "wind"):
-                if getattr(getattr(group, asset, None), "kw", None) is not None and self.site is None:
+                if self.site is None and any(plant.kw is not None for plant in group.listed(asset).values()):
                     raise KeyedError(f"{key}.{group.name}.{asset}.kw", "needs the weather of a [site]; add one")
         return self
 

@@ -5,7 +5,6 @@ from scipy.optimize import linprog
 
 import wattbazaar
 from wattbazaar import MarketModel
-from wattbazaar.agents.forecasts import Forecasts
 
 TARIFF = [0.1] * 6 + [0.2] * 11 + [0.4] * 4 + [0.2] * 3
 GRID = {"import_price": TARIFF, "export_price": 0.05}
@@ -118,8 +117,8 @@ def test_the_program_keeps_to_a_line_by_storing_behind_it(simulate):
 def forecasts(days, start="2024-01-01", **market):
     time = {"start": start, "days": days, "timezone": "Europe/Berlin"}
     model = MarketModel({"time": time, "households": [HOMES | {"count": 200}], "grid": GRID, "market": AHEAD | market})
-    rule = next(rule for rule in model.rules if isinstance(rule, Forecasts))
-    return [(model.run_day().flows["demand_wh"], rule.today and rule.today.demand_wh) for _ in range(days)]
+    now = model.context.now
+    return [(model.run_day().flows["demand_wh"], now.forecast and now.forecast.demand_wh) for _ in range(days)]
 
 
 def test_seeded_error_has_the_stated_size_and_no_bias():

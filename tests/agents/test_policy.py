@@ -278,7 +278,7 @@ NEUTRAL = {
 
 
 def test_a_zero_setting_changes_nothing(simulate):
-    from wattbazaar.agents.policy import LEVERS
+    from wattbazaar.market.tariffs.policy import LEVERS
 
     assert NEUTRAL.keys() == LEVERS.keys()
     tables = {

@@ -3,11 +3,15 @@
 `python tests/app/test_combinations.py FIRST END` tries more seeds than the tests do.
 """
 
+import copy
+import datetime as dt
+import pickle
 import random
 import sys
 import traceback
 import warnings
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +20,7 @@ import wattbazaar
 from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.market.mechanisms import MECHANISMS
 
+OWN_DEVICES = Path(__file__).parents[1] / "agents" / "own_devices.py"
 NAMES = ("grid 2", "household", "<b>=1+1", "=SUM(A1)", "NA", "007", "a,b", "ü ñ")
 CLOCKS = (
     ("2024-01-31", "UTC"),
@@ -142,7 +147,33 @@ def village(seed):
         buy, sell = pick([(0.3, 0.05), (0.3, 0.05), (0.3, None), (0.3, 0.3), (0, 0), (0.3, -0.05), (-0.05, -0.1)])
         scenario["grid"] = {"import_price": buy * unit, "co2_kg_per_kwh": 0.5} | pick([{}, {}, {"import_kw": size}])
         scenario["grid"] |= {} if sell is None else {"export_price": sell * unit}
-    return scenario | ({"shocks": shocks(rng, scenario)} if rng.random() < 0.3 else {})
+    scenario |= {"shocks": shocks(rng, scenario)} if rng.random() < 0.3 else {}
+    add_devices_and_dates(rng, scenario, unit, size)
+    return scenario
+
+
+def add_devices_and_dates(rng, scenario, unit, size):
+    """Several devices of a type, devices of a user's own, and groups that join late or leave early."""
+    tomorrow = dt.date.fromisoformat(scenario["time"]["start"]) + dt.timedelta(days=1)
+    further = {
+        "load": {"kw": 0.2 * size, "slot_variation": 0.2},
+        "pv": {"profile_kw": (np.roll(SUN, 2) * size).tolist()},
+        "battery": {"kwh": 2 * size, "charge_efficiency": 0.85, "initial_charge": 0.5},
+        "diesel": {"kw": size, "fuel_price": 0.7 * unit, "min_load": 0.6},
+    }
+    for kind in ("households", "prosumers", "operators", "trucks"):
+        for group in scenario[kind]:
+            if rng.random() < 0.15:
+                group[rng.choice(["joins", "leaves"])] = tomorrow
+            if kind == "trucks":
+                continue
+            for key in further.keys() & group.keys() if rng.random() < 0.25 else ():
+                group[key] = [group[key], further[key]]
+            if kind == "operators" and rng.random() < 0.2:
+                group["generator"] = {"kw": size, "cost_per_kwh": 0.15 * unit}
+            if rng.random() < 0.2:
+                own = {"name": f"{OWN_DEVICES}:{rng.choice(['Pump', 'Turbine', 'Flywheel'])}"}
+                group["devices"] = {"=own <i>": own | {"parameters": {"kw": size, "price": 0.2 * unit}}}
 
 
 def check_energy(run):
@@ -185,7 +216,7 @@ def check_money(run, scenario):
         for name, row in people[people["group"] == home["name"]].iterrows():
             allowed = home.get("budget_per_day", np.inf) * scenario["time"]["days"]
             assert row["net_cost"] <= allowed * (1 + 1e-9) + 1e-4, f"{name} spent {row['net_cost']} of {allowed}"
-            if "battery" not in home and "timing" not in market:
+            if not home.keys() & {"battery", "devices"} and "timing" not in market:
                 assert row["surplus"] >= -1e-4, f"{name} paid {-row['surplus']} more than its energy was worth"
 
 
@@ -204,6 +235,17 @@ def check_levers(run, scenario):
             assert not (way * (prices - bound) > 2e-6 * max(bound, 1)).any(), f"a price passes the {key}"
             beyond = homes["payment"] - way * homes[side] * bound * 1000
             assert "timing" in scenario["market"] or (beyond[way * net_wh > 0] <= 20).all(), f"a home passes the {key}"
+
+
+def check_copies(run, scenario):
+    """A copy that is made part of the way through ends as the run did."""
+    model = wattbazaar.MarketModel(scenario)
+    for _ in range(random.Random(scenario["seed"]).randrange(model.slots)):
+        model.step()
+    for twin in (copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
+        twin.run_model()
+        bills = [twin.agent(name).net_cost for name in run.participants["participant"]]
+        assert bills == run.participants["net_cost"].tolist(), "a copy gives other bills"
 
 
 def check(scenario, whole):
@@ -226,6 +268,7 @@ def check(scenario, whole):
         check_levers(run, scenario)
         wattbazaar.verify(run.folder)
         if whole:
+            check_copies(run, scenario)
             again = wattbazaar.run(run.folder / "scenario.toml", baseline=False, report=False)
             assert again.summary["fingerprint"] == run.summary["fingerprint"], "its scenario.toml gives another run"
     return None

@@ -46,11 +46,7 @@ def test_a_function_documents_each_of_its_parameters(reference, name):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        name
-        for name, item in PUBLIC.items()
-        if inspect.isclass(item) and not item.__module__.startswith(("wattbazaar.agents", "wattbazaar.simulation"))
-    ],
+    [name for name, item in PUBLIC.items() if inspect.isclass(item)],
 )
 def test_a_class_documents_each_of_its_members(reference, name):
     assert [member for member, text in reference["members_of"](PUBLIC[name]).items() if not text] == []

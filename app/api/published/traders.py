@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.agents.strategies import make_strategy
+from wattbazaar.agents.strategies.registry import make_strategy
 from wattbazaar.agents.strategies.traders import Terms, Traders
 from wattbazaar.api.published import Row
 from wattbazaar.core.units import MICRO

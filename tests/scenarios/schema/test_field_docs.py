@@ -7,7 +7,7 @@ from wattbazaar.scenarios.schema.scenario import Scenario
 def test_every_field_has_its_docstring_whether_inherited_or_not():
     docs = field_docs(Prosumer)
     assert docs.keys() == Prosumer.model_fields.keys()
-    assert docs["pv"] == "Its solar generation."
+    assert docs["pv"] == "Its solar generation: one array, or a list."
 
 
 def test_the_json_schema_describes_every_key_under_the_name_that_files_use():

@@ -340,7 +340,7 @@ def test_a_model_and_an_environment_take_classes(cell):
     notebook = cell()
     keys = {"market.mechanism": notebook.Split, "households.home.agent": notebook.Absent}
     model = wattbazaar.MarketModel(STREET, overrides=keys)
-    assert (type(model.mechanism), type(model.agent("home"))) == (notebook.Split, notebook.Absent)
+    assert (type(model.simulation.mechanism), type(model.agent("home"))) == (notebook.Split, notebook.Absent)
 
     def rewards(**options):
         environment = wattbazaar.parallel_env(STREET, learners=["roof"], **options)

@@ -1,0 +1,1 @@
+"""From the devices' bid curves to the book that a mechanism clears."""

@@ -1,0 +1,1 @@
+"""One file for each type of device. docs/architecture.md shows how to add one."""

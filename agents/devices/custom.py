@@ -1,0 +1,267 @@
+"""Users' own devices. Each is a Python object that is asked by itself, and what it returns is checked."""
+
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wattbazaar.agents.context import Context
+from wattbazaar.agents.devices.block import DeviceBlock
+from wattbazaar.agents.devices.device import Device, DeviceSlot, Recorded
+from wattbazaar.agents.devices.linear import Horizon, LinearModel
+from wattbazaar.agents.order import HIGHEST_PRICE
+from wattbazaar.agents.valuation.history import MarketHistory
+from wattbazaar.core.arrays import Rows
+from wattbazaar.core.errors import InputError
+from wattbazaar.core.streams import generator
+from wattbazaar.core.units import MICRO, micro
+from wattbazaar.market.hooks import Now
+from wattbazaar.market.uses import LOAD, STORAGE, SUPPLY
+from wattbazaar.scenarios.schema.plugins import UserClass, checked_parameters, load_plugin
+
+if TYPE_CHECKING:
+    from wattbazaar.market.clearing.multi_slot import MultiSlotProgram
+
+_MOST_ORDERS = 8
+_MOST_KWH = 1e7
+_TOTALS = ("drawn_kwh", "supplied_kwh", "unserved_kwh", "value", "cost", "co2_kg")
+_DEVICES = np.dtype([("owner", np.int64), *((total, np.float64) for total in _TOTALS)])
+
+
+def _is_number(value: Any, least: float, most: float) -> bool:
+    return isinstance(value, Real) and least <= float(value) <= most
+
+
+class CustomBlock(DeviceBlock):
+    """What a device will bid depends on state that only it knows, so it trades in real time alone."""
+
+    segment_uses = (LOAD,) * _MOST_ORDERS
+    trades_ahead = False
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.devices: list[Device] = []
+        self._groups: list[tuple[str, slice]] = []
+        self._slots: list[DeviceSlot] = []
+        owners: list[int] = []
+        for group in context.roster.groups:
+            for name, choice in group.spec.own_devices.items():
+                place = f"{group.place}.devices.{name}"
+                assert isinstance(choice.name, UserClass)
+                make = load_plugin(choice.name, Device, place)
+                parameters = checked_parameters(make, Device, choice.parameters, place)
+                self._groups.append((group.spec.name, slice(len(owners), len(owners) + len(group))))
+                self.devices += [self._make(make, name, parameters, row, place) for row in group.members]
+                owners += group.members
+        self.table = np.zeros(len(owners), dtype=_DEVICES)
+        self.table["owner"] = owners
+
+    def _make(self, make: type[Device], name: str, parameters: dict[str, Any], row: int, place: str) -> Device:
+        if make.bid is Device.bid:
+            raise InputError(f"{place}: {make.__name__} has no method bid(self, slot), so it would do nothing")
+        if make.__init__ is not Device.__init__:
+            cure = "give its parameters as class attributes, and set up its state in prepare(self)"
+            raise InputError(f"{place}: {make.__name__} has an __init__ of its own; {cure}")
+        device = make()
+        vars(device).update(parameters)
+        device.name = name
+        device.rng = generator(self.context.scenario.seed, "device", self.context.roster.names[row], name)
+        return device
+
+    def views(self) -> Iterator[tuple[int, Device]]:
+        yield from zip(self.table["owner"].tolist(), self.devices, strict=True)
+
+    def prepare(self, history: MarketHistory, cheapest_supply: float) -> None:
+        for device in self.devices:
+            device.prepare()
+
+    def _taking_part(self) -> list[int]:
+        return list(np.flatnonzero(self.context.participants["present"][self.table["owner"]]).tolist())
+
+    def _describe_slot(self, now: Now) -> list[DeviceSlot]:
+        """The slot as each device's owner faces it."""
+        context = self.context
+        owners = self.table["owner"]
+        slot = slice(now.slot, now.slot + 1)
+        grid = context.scenario.grid
+        _, import_price, _, export_price = now.grid[now.at]
+        buying = np.stack([now.prices[context.participants["node"][owners]], np.full(len(owners), import_price)])
+        last_price, from_grid = context.policy.buying_prices(buying, slot, owners) / MICRO
+        to_grid = (export_price - context.policy.selling_fees(slot, owners)[0]) / MICRO
+        if grid is None:
+            from_grid[:] = np.nan
+        if grid is None or grid.export_price is None:
+            to_grid[:] = np.nan
+        prices = np.stack([last_price, from_grid, to_grid, context.participants["carbon_price"][owners]], axis=1)
+        hours = context.timeline.hours
+        time = context.timeline.times[now.slot]
+        return [DeviceSlot(time, now.slot_of_day * hours, hours, *faced) for faced in prices.tolist()]
+
+    def add_segments(self, now: Now, segments: Rows) -> None:
+        self._slots = self._describe_slot(now)
+        segments["wh"] = 0
+        for index in self._taking_part():
+            device = self.devices[index]
+            for column, (use, wh, price) in enumerate(self._checked(device, device.bid(self._slots[index]))):
+                segment = segments[index, column]
+                segment["use"] = use
+                segment["wh"] = wh
+                segment["price"] = price
+
+    def _checked(self, device: Device, answer: Any) -> list[tuple[int, int, int]]:
+        """The use, Wh and price of each order that a device has given."""
+        try:
+            orders = [({"buy": False, "sell": True}[side], kwh, price) for side, kwh, price in answer]
+        except (TypeError, ValueError, KeyError):
+            raise self._refusal(device, "bid", f"returned {answer!r:.200}, not a list of Order") from None
+        if len(orders) > _MOST_ORDERS:
+            raise self._refusal(device, "bid", f"returned {len(orders)} orders; a device may have {_MOST_ORDERS}")
+        checked = []
+        for supplies, kwh, price in orders:
+            # A volume that should be 0 often comes out a rounding error below it.
+            if not _is_number(kwh, -1e-6, _MOST_KWH) or not _is_number(price, -HIGHEST_PRICE, HIGHEST_PRICE):
+                cure = f"give from 0 to {_MOST_KWH:,.0f} kWh, and a price per kWh within {HIGHEST_PRICE:,.0f} of 0"
+                raise self._refusal(device, "bid", f"returned an order for {kwh!r} kWh at {price!r}; {cure}")
+            use = SUPPLY * supplies | (STORAGE if device.is_storage else LOAD * (not supplies))
+            # Rounding down never gives a device more than it asked for.
+            if (wh := math.floor(kwh * 1000 + 1e-6)) > 0:
+                checked.append((use, wh, micro(price)))
+        highest_bid = max((price for use, _, price in checked if not use & SUPPLY), default=-math.inf)
+        lowest_offer = min((price for use, _, price in checked if use & SUPPLY), default=math.inf)
+        if highest_bid >= lowest_offer:
+            cause = (
+                f"bids {highest_bid / MICRO:g} and offers at {lowest_offer / MICRO:g}, so it would trade with itself"
+            )
+            raise self._refusal(device, "bid", f"{cause}; keep its bids below its offers")
+        return checked
+
+    def dispatch(self, now: Now, segments: Rows) -> None:
+        supplies = segments["use"] & SUPPLY != 0
+        accepted_wh = segments["accepted_wh"]
+        at_own_prices = accepted_wh * (segments["price"] / (1000 * MICRO)) * (segments["use"] & STORAGE == 0)
+        drawn_wh = (accepted_wh * ~supplies).sum(axis=1)
+        supplied_wh = (accepted_wh * supplies).sum(axis=1)
+        usual_value = (at_own_prices * ~supplies).sum(axis=1)
+        usual_cost = (at_own_prices * supplies).sum(axis=1)
+        for device, net_wh in zip(self.devices, (drawn_wh - supplied_wh).tolist(), strict=True):
+            device._net_wh = net_wh
+        for index in self._taking_part():
+            recorded = self._dispatch_one(self.devices[index], self._slots[index])
+            value = usual_value[index] if recorded.value is None else recorded.value
+            cost = usual_cost[index] if recorded.cost is None else recorded.cost
+            unserved_wh = round(recorded.unserved_kwh * 1000)
+            self._enter(now, index, drawn_wh[index], supplied_wh[index], unserved_wh, value, cost, recorded.co2_kg)
+
+    def _dispatch_one(self, device: Device, slot: DeviceSlot) -> Recorded:
+        recorded = device._recorded = Recorded()
+        answer = device.dispatch(slot, device.net_kwh)  # type: ignore[func-returns-value]
+        device._recorded = None
+        if answer is not None:
+            raise self._refusal(device, "dispatch", f"returned {answer!r:.60}; it returns nothing, and calls record()")
+        for key, amount, least in (
+            ("value", recorded.value or 0.0, -1e15),
+            ("cost", recorded.cost or 0.0, -1e15),
+            ("unserved_kwh", recorded.unserved_kwh, -1e-6),
+            ("co2_kg", recorded.co2_kg, -1e15),
+            ("stored_kwh", device.stored_kwh if device.is_storage else 0.0, -1e-6),
+        ):
+            if not _is_number(amount, least, 1e12):
+                wanted = "a finite number" if least < -1 else "a finite number, and not negative"
+                raise self._refusal(device, "dispatch", f"gave {amount!r} as {key}; it must be {wanted}")
+        return recorded
+
+    def _enter(
+        self,
+        now: Now,
+        index: int,
+        drawn_wh: int,
+        supplied_wh: int,
+        unserved_wh: int,
+        value: float,
+        cost: float,
+        co2_kg: float,
+    ) -> None:
+        """Add one device's slot to its owner's flows and costs, and to its own totals."""
+        device = self.devices[index]
+        totals = self.table[index]
+        flow = now.flows[totals["owner"]]
+        if device.is_storage:
+            flow["charge_wh"] += drawn_wh
+            flow["discharge_wh"] += supplied_wh
+            flow["stored_wh"] += round(device.stored_kwh * 1000)
+        else:
+            flow["demand_wh"] += drawn_wh
+            flow["generation_wh"] += supplied_wh
+            flow["generator_wh"] += supplied_wh
+        flow["demand_wh"] += unserved_wh
+        flow["unserved_wh"] += unserved_wh
+        costs = now.costs[totals["owner"]]
+        costs["energy_value"] += value
+        costs["running_cost"] += cost
+        costs["co2_kg"] += co2_kg
+        amounts = (drawn_wh / 1000, supplied_wh / 1000, unserved_wh / 1000, value, cost, co2_kg)
+        for total, amount in zip(_TOTALS, amounts, strict=True):
+            totals[total] += amount
+
+    def end_day(self, now: Now, history: MarketHistory) -> None:
+        for index in self._taking_part():
+            self.devices[index].end_day()
+
+    def _refusal(self, device: Device, method: str, cause: str) -> InputError:
+        who = f"{type(device).__name__}.{method}() of {device.owner.name}"
+        return InputError(f"{self.context.scenario.label}: {who} at {self.context.when()} {cause}")
+
+    def linear_model(self, horizon: Horizon) -> LinearModel:
+        return _CustomModel(self)
+
+    def add_stored(self, stored_wh: np.ndarray) -> None:
+        for row, device in self.views():
+            stored_wh[row] += device.stored_kwh * 1000 if device.is_storage else 0.0
+
+    def summary(self) -> list[dict[str, Any]]:
+        entries = []
+        for group, rows in self._groups:
+            device = self.devices[rows.start]
+            heading = {"group": group, "name": device.name, "class": type(device).__name__}
+            totals = {total: round(float(self.table[total][rows].sum()), 6) for total in _TOTALS}
+            entries.append(heading | {"count": rows.stop - rows.start} | totals)
+        return entries
+
+
+class _CustomModel(LinearModel):
+    """What each device states in its own `linear_model`, for the slots between its owner's dates."""
+
+    def __init__(self, block: CustomBlock) -> None:
+        import cvxpy as cp
+
+        context = block.context
+        self._stated = []
+        for row, device in block.views():
+            slots = np.flatnonzero(np.isin(context.timeline.day, context.roster.days_of(row)))
+            if not len(slots):
+                continue
+            stated = device.linear_model(context.timeline.times[slots], context.timeline.hours)
+            method = f"{context.scenario.label}: {type(device).__name__}.linear_model() of {device.owner.name}"
+            if stated is None:
+                raise InputError(
+                    f"{method} is missing, and the central optimum needs it; add it, or leave out `optimum`"
+                )
+            try:
+                kwh, welfare, constraints = stated
+                sound = kwh.shape == slots.shape and kwh.is_affine()
+                sound = sound and cp.Problem(cp.Maximize(welfare), constraints).is_lp()
+            except (AttributeError, TypeError, ValueError):
+                sound = False
+            if not sound:
+                wanted = f"the kWh drawn in each of {len(slots)} slots, value less cost, and a list of constraints"
+                raise InputError(f"{method} must return {wanted}, as a linear program in cvxpy")
+            self._stated.append((row, slots, kwh, welfare, constraints))
+
+    def add_to(self, program: "MultiSlotProgram") -> None:
+        for row, slots, kwh, welfare, constraints in self._stated:
+            program.welfare += welfare
+            program.constraints += constraints
+            any_wh = np.full(len(slots), _MOST_KWH * 1000)
+            program.draw(slots * len(program.meters) + program.meters.of[row], kwh, any_wh, any_wh)

@@ -1,0 +1,1 @@
+"""What stored energy is worth, as batteries and trucks learn it from the market's history."""
