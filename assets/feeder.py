@@ -43,7 +43,8 @@ class Flow:
 
 def linear_flow(paths: Any, r_pu: Floats, x_pu: Floats, kw: Floats, kvar: Floats) -> Flow:
     """LinDistFlow for the power that each bus draws. `paths` is sparse, with 1 where a line (row) feeds a bus."""
-    line_kw, line_kvar = paths @ kw, paths @ kvar
+    line_kw = paths @ kw
+    line_kvar = paths @ kvar
     drop = squared_drop(paths.T.multiply(r_pu), paths.T.multiply(x_pu), line_kw, line_kvar)
     return Flow(line_kw, line_kvar, np.zeros_like(line_kw), 1.0 - drop)
 
@@ -56,16 +57,21 @@ def exact_flow(
     `ends` holds each line's bus nearer to the source and its bus further from it; `b_pu` is each bus's shunt.
     """
     near, far = ends
-    r, x, beyond = r_pu[:, None], x_pu[:, None], paths[:, far]
-    voltage, current = np.ones_like(kw), np.zeros((len(near), kw.shape[1]))
+    r = r_pu[:, None]
+    x = x_pu[:, None]
+    beyond = paths[:, far]
+    voltage = np.ones_like(kw)
+    current = np.zeros((len(near), kw.shape[1]))
     with np.errstate(all="ignore"):
         for _ in range(200):
             line_kw = paths @ kw + beyond @ (r * current)
             line_kvar = paths @ (kvar - b_pu[:, None] * voltage) + beyond @ (x * current)
             drop = squared_drop(paths.T.multiply(r_pu), paths.T.multiply(x_pu), line_kw, line_kvar)
-            before, voltage = voltage, 1.0 - drop + paths.T @ ((r**2 + x**2) * current)
+            before = voltage
+            voltage = 1.0 - drop + paths.T @ ((r**2 + x**2) * current)
             voltage[voltage <= 0] = np.nan
-            current, earlier = (line_kw**2 + line_kvar**2) / voltage[near], current
+            earlier = current
+            current = (line_kw**2 + line_kvar**2) / voltage[near]
             unsettled = (np.abs(voltage - before) > 1e-11).any(axis=0)
             unsettled |= (np.abs(current - earlier) > 1e-9 * (1.0 + current)).any(axis=0)
             if not unsettled.any():

@@ -13,7 +13,8 @@ def window_minutes(windows: Iterable[tuple[float, float]]) -> Flags:
     """Which minutes of the day lie in any of the (from, until) hours. A window may cross midnight."""
     inside = np.zeros(MINUTES_A_DAY, dtype=bool)
     for start_hour, end_hour in windows:
-        start, end = round(start_hour * 60), round(end_hour * 60)
+        start = round(start_hour * 60)
+        end = round(end_hour * 60)
         inside[np.arange(start, end if end > start else end + MINUTES_A_DAY) % MINUTES_A_DAY] = True
     return inside
 

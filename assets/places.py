@@ -9,7 +9,8 @@ EARTH_RADIUS_KM = 6371.0088
 
 def great_circle_km(latitude: Any, longitude: Any, other_latitude: Any, other_longitude: Any) -> Any:
     """The haversine distance between points given in degrees, as numbers or arrays."""
-    north, other_north = np.radians(latitude), np.radians(other_latitude)
+    north = np.radians(latitude)
+    other_north = np.radians(other_latitude)
     east = np.radians(other_longitude - longitude)
     chord = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(chord))

@@ -22,10 +22,12 @@ def plane_irradiance(weather: Weather, sun: pd.DataFrame, tilt_deg: float, azimu
         return weather.poa_w_m2
     zenith = sun["apparent_zenith"].to_numpy()
     day = weather.midpoints.day_of_year.to_numpy()
-    dni, dhi = weather.dni_w_m2, weather.dhi_w_m2
+    dni = weather.dni_w_m2
+    dhi = weather.dhi_w_m2
     if dni is None or dhi is None:
         parts = pvlib.irradiance.erbs(weather.ghi_w_m2, zenith, day)
-        dni, dhi = parts["dni"], parts["dhi"]
+        dni = parts["dni"]
+        dhi = parts["dhi"]
     total = pvlib.irradiance.get_total_irradiance(
         tilt_deg,
         azimuth_deg,

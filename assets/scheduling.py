@@ -65,7 +65,8 @@ def daily_job(
     can. Raises ValueError if the energy does not fit.
     """
     inside = window_minutes(windows)
-    least, most = np.where(inside, min_watts / 60, 0.0), np.where(inside, watts / 60, 0.0)
+    least = np.where(inside, min_watts / 60, 0.0)
+    most = np.where(inside, watts / 60, 0.0)
     if not least.sum() - 1e-6 <= total_wh <= most.sum() + 1e-6:
         raise ValueError(f"{total_wh:g} Wh do not fit windows that allow {least.sum():g} to {most.sum():g} Wh")
     start = round(60 * (windows[0][0] if usual_start_hour is None else usual_start_hour)) % MINUTES_A_DAY

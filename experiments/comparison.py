@@ -94,7 +94,8 @@ def _spending(run: RunResult) -> dict[tuple[str, str], float]:
 
 
 def _public(first: RunResult, run: RunResult) -> Iterator[list[Any]]:
-    before, after = _spending(first), _spending(run)
+    before = _spending(first)
+    after = _spending(run)
     for key in before | after:
         yield [*key, after.get(key, 0.0), round(after.get(key, 0.0) - before.get(key, 0.0), 6)]
 
@@ -120,7 +121,8 @@ def _doubts(runs: Runs) -> Iterator[str]:
 
 
 def write_comparison(runs: Runs, folder: Path) -> None:
-    first, notes = next(iter(runs.values())), list(_doubts(runs))
+    first = next(iter(runs.values()))
+    notes = list(_doubts(runs))
     parts = {"settings": _settings, "figures": _figures, "groups": _groups, "public": _public}
     for table, rows_of in parts.items():
         rows = [[name, *row] for name, run in runs.items() for row in rows_of(first, run)]

@@ -15,7 +15,10 @@ class CompileClock(event.Listener):  # type: ignore[misc]
     """The CPU time of the outermost of nested events. `announce` is called as each of those starts."""
 
     def __init__(self, announce: Callable[[], None] = lambda: None) -> None:
-        self.seconds, self._depth, self._began, self._announce = 0.0, 0, 0.0, announce
+        self.seconds = 0.0
+        self._depth = 0
+        self._began = 0.0
+        self._announce = announce
 
     def on_start(self, _: object) -> None:
         self._depth += 1
@@ -32,6 +35,7 @@ class CompileClock(event.Listener):  # type: ignore[misc]
 @contextmanager
 def watching_compiler(progress: Progress) -> Iterator[CompileClock]:
     """Its clock counts compiling kernels and loading them from disk; only compiling is announced."""
-    clock, announcer = CompileClock(), CompileClock(lambda: progress(STAGE, 0, None))
+    clock = CompileClock()
+    announcer = CompileClock(lambda: progress(STAGE, 0, None))
     with event.install_listener("numba:compiler_lock", clock), event.install_listener("numba:compile", announcer):
         yield clock

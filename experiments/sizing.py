@@ -23,7 +23,8 @@ def sized_scenario(document: Document, progress: Progress = silent) -> Scenario:
     if not any(study_references(document.data)):
         return load_scenario(document)
     # Mistakes in the rest of the file are reported before any time is spent on planning.
-    draft, document = document.changed(None), document.changed(None)
+    draft = document.changed(None)
+    document = document.changed(None)
     for table, key, _ in list(study_references(draft.data)):
         table[key] = 1
     subsidies = [lever for key, lever in load_scenario(draft).policy.levers() if key == "capital_subsidy"]

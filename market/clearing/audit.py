@@ -12,16 +12,19 @@ def audit(book: Book, clearing: Clearing, network: Network) -> str | None:
         return f"gave {type(clearing).__name__}; it must give a Clearing"
     sizes = {"filled_wh": len(book), "payment": len(book), "line_wh": len(network.lines), "prices": len(network.nodes)}
     for name, size in sizes.items():
-        array, kind = getattr(clearing, name), "f" if name == "prices" else "i"
+        array = getattr(clearing, name)
+        kind = "f" if name == "prices" else "i"
         if not isinstance(array, np.ndarray) or array.shape != (size,) or array.dtype.kind != kind:
             return f"must give {name} as an array of {size} {'floats' if kind == 'f' else 'integers'}"
     filled = clearing.filled_wh
     if len(wrong := np.flatnonzero((filled < 0) | (filled > book.wh))):
         return f"filled an order of {book.wh[wrong[0]]:,} Wh with {filled[wrong[0]]:,} Wh"
-    bought, sold = int(filled[book.is_buy].sum()), int(filled[~book.is_buy].sum())
+    bought = int(filled[book.is_buy].sum())
+    sold = int(filled[~book.is_buy].sum())
     if bought + clearing.losses_wh != sold:
         return f"had {bought:,} Wh bought and {clearing.losses_wh:,} lost, but {sold:,} sold; energy must balance"
-    paid, received = int(clearing.payment.sum()), sum(clearing.accounts.values())
+    paid = int(clearing.payment.sum())
+    received = sum(clearing.accounts.values())
     if paid != received:
         return f"took in {paid:,} millionths, but its accounts receive {received:,}; money must balance"
     if len(over := np.flatnonzero(np.abs(clearing.line_wh) > network.limit_wh)):

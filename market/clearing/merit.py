@@ -16,7 +16,8 @@ from wattbazaar.market.network.routing import Wiring, route, spanning_forest
 
 MAX_WH = 10**15
 MAX_PRICE = 10**15
-_GRID_OFFER, _GRID_BID = 2, 1
+_GRID_OFFER = 2
+_GRID_BID = 1
 
 
 class Orders(NamedTuple):
@@ -55,7 +56,9 @@ def of_grid(orders: Orders) -> Flags:
 def _live(node: Ints, wh: Ints, price: Ints, nodes: int) -> tuple[Ints, int]:
     """The places of the orders for more than 0 Wh, and that of one which cannot be cleared, or -1."""
     place = blank(len(wh) + 1)
-    count, volume, faulty = 0, 0, -1
+    count = 0
+    volume = 0
+    faulty = -1
     for i in range(len(wh)):
         place[count] = i
         count += wh[i] != 0
@@ -71,9 +74,11 @@ def _gather(place: Ints, owner: Ints, node: Ints, is_buy: Flags, wh: Ints, price
     """Write the columns of `Orders` after `place` as the rows of `out`."""
     first_owner = last_owner = 0
     for i in range(len(owner)):
-        first_owner, last_owner = min(first_owner, owner[i]), max(last_owner, owner[i])
+        first_owner = min(first_owner, owner[i])
+        last_owner = max(last_owner, owner[i])
     top_bid = blank(last_owner - first_owner + 1)
-    grid_bid, grid_offer = -HUGE, HUGE
+    grid_bid = -HUGE
+    grid_offer = HUGE
     for i in place:
         if role[i] != GRID:
             top_bid[owner[i] - first_owner] = max(top_bid[owner[i] - first_owner], is_buy[i] * (price[i] + HUGE))
@@ -83,13 +88,18 @@ def _gather(place: Ints, owner: Ints, node: Ints, is_buy: Flags, wh: Ints, price
             grid_offer = min(grid_offer, price[i])
     for j in range(len(place)):
         i = place[j]
-        buys, local = is_buy[i], role[i] != GRID
+        buys = is_buy[i]
+        local = role[i] != GRID
         above_own_bids = top_bid[owner[i] - first_owner] - HUGE + 1
         limit = max(price[i], above_own_bids if local and not buys else -HUGE)
         rank = 3 * buys if local else _GRID_OFFER - buys
         mixed = (wh[i] * 1021 + price[i] * 509 + node[i] * 8191 + rank) & 0xFFFFFF
-        out[0, j], out[1, j], out[2, j], out[3, j] = node[i], 2 * buys - 1, wh[i], limit
-        out[4, j], out[5, j] = 4 * limit + rank, mixed - (owner[i] << 24)
+        out[0, j] = node[i]
+        out[1, j] = 2 * buys - 1
+        out[2, j] = wh[i]
+        out[3, j] = limit
+        out[4, j] = 4 * limit + rank
+        out[5, j] = mixed - (owner[i] << 24)
     return grid_bid > grid_offer
 
 
@@ -113,7 +123,8 @@ def gather(book: Book, nodes: int) -> tuple[Orders, bool]:
 @compiled
 def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
     """Orders by their node's label: those of label g are `members[first[g]:first[g + 1]]`."""
-    first, members = blank(len(label) + 2), blank(len(node))
+    first = blank(len(label) + 2)
+    members = blank(len(node))
     labels = 0
     for group in label:
         labels = max(labels, group + 1)
@@ -135,11 +146,16 @@ def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
 
 @compiled
 def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) -> None:
-    keys, weights = blank(len(members)), blank(len(members))
-    key, wh, sign, supply = orders.key, orders.wh, orders.sign, imported_wh
+    keys = blank(len(members))
+    weights = blank(len(members))
+    key = orders.key
+    wh = orders.wh
+    sign = orders.sign
+    supply = imported_wh
     for j in range(len(members)):
         i = members[j]
-        keys[j], weights[j] = key[i], wh[i]
+        keys[j] = key[i]
+        weights[j] = wh[i]
         supply += wh[i] * (sign[i] < 0)
     margin, left = cutoff(keys, weights, max(supply, 0))
     marginal = blank(len(members))
@@ -149,7 +165,8 @@ def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) ->
         marginal[count] = i
         count += key[i] == margin
     for j in range(count):
-        weights[j], keys[j] = wh[marginal[j]], orders.tie[marginal[j]]
+        weights[j] = wh[marginal[j]]
+        keys[j] = orders.tie[marginal[j]]
         level_wh += weights[j]
     if level_wh:
         shares = apportion(left if orders.sign[marginal[0]] > 0 else level_wh - left, weights[:count], keys[:count])
@@ -160,7 +177,8 @@ def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) ->
 @compiled
 def fill(orders: Orders, area: Ints, imported_wh: Ints) -> Ints:
     """Clear each area by itself, given what each node imports from other areas."""
-    filled, totals = blank(len(orders.wh)), blank(len(area))
+    filled = blank(len(orders.wh))
+    totals = blank(len(area))
     for node in range(len(area)):
         totals[area[node]] += imported_wh[node]
     first, members = grouped(area, orders.node)
@@ -178,7 +196,8 @@ def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool
     tightest cut are held full and each side clears again (market splitting). That keeps the greatest welfare, and
     shares between equal bids as evenly as the lines allow.
     """
-    nodes, blocked = len(wiring.island), False
+    nodes = len(wiring.island)
+    blocked = False
     while True:
         excess = blank(nodes)
         for line in range(len(flow)):
@@ -191,7 +210,8 @@ def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool
         cut = 0
         for line in range(len(flow)):
             if not held[line] and stranded[wiring.start[line]] != stranded[wiring.end[line]]:
-                held[line], cut = 1, cut + 1
+                held[line] = 1
+                cut = cut + 1
         blocked = blocked or cut > 0
         if cut == 0 or not split:
             return filled, blocked
@@ -204,11 +224,15 @@ def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tup
     These bound the duals of the welfare program: no order would rather trade more or less, and no line with room
     leads to a dearer node. An allocation has the greatest welfare exactly when low <= high everywhere.
     """
-    low, high, parts = blank(len(wiring.island)), blank(len(wiring.island)), blank(len(flow))
+    low = blank(len(wiring.island))
+    high = blank(len(wiring.island))
+    parts = blank(len(flow))
     for node in range(len(low)):
-        low[node], high[node] = -HUGE, HUGE
+        low[node] = -HUGE
+        high[node] = HUGE
     for i in range(len(filled)):
-        node, wanted = orders.node[i], filled[i] if orders.sign[i] > 0 else orders.wh[i] - filled[i]
+        node = orders.node[i]
+        wanted = filled[i] if orders.sign[i] > 0 else orders.wh[i] - filled[i]
         high[node] = min(high[node], orders.price[i] if wanted > 0 else HUGE)
         low[node] = max(low[node], orders.price[i] if wanted < orders.wh[i] else -HUGE)
     changed = True
@@ -220,10 +244,12 @@ def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tup
                 here, there = (wiring.end[line], wiring.start[line]) if way else (wiring.start[line], wiring.end[line])
                 room = wiring.backward_wh[line] + flow[line] if way else wiring.forward_wh[line] - flow[line]
                 if room > 0 and (low[here] < low[there] or high[there] > high[here]):
-                    low[here], high[there] = max(low[here], low[there]), min(high[here], high[there])
+                    low[here] = max(low[here], low[there])
+                    high[there] = min(high[here], high[there])
                     changed = True
     for line in range(len(flow)):
-        start, end = wiring.start[line], wiring.end[line]
+        start = wiring.start[line]
+        end = wiring.end[line]
         joined = wiring.forward_wh[line] + wiring.backward_wh[line] > 0
         parts[line] = joined and (low[start] != low[end] or high[start] != high[end])
     return low, high, parts

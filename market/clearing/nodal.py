@@ -61,7 +61,8 @@ def dispatch_feeder(
 
     With `price_losses`, each node's marginal loss enters the merit order.
     """
-    feeder, nodes = network.feeder, len(network.nodes)
+    feeder = network.feeder
+    nodes = len(network.nodes)
     assert feeder is not None
     filled, _ = allocate(orders, network.wiring, network.cut.copy(), network.no_flow(), True)
     withdrawal = _by_node(orders.node, orders.sign * filled, nodes)
@@ -70,7 +71,8 @@ def dispatch_feeder(
         return None
     # A quarter of the key is the price, with the rules for equal prices in its fraction.
     levels = merge(orders.node, orders.key, orders.sign * orders.wh, (orders.key - 1.5) / 4)
-    losses, solved = Losses(np.zeros(nodes), np.zeros(nodes), feeder.sources(network.island)), True
+    losses = Losses(np.zeros(nodes), np.zeros(nodes), feeder.sources(network.island))
+    solved = True
     if not safe:
         optimum = program.solve(network, levels)
         withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
@@ -84,7 +86,8 @@ def _with_losses(
     network: Network, program: Program, levels: Levels, withdrawal: Floats, source: Ints, priced: bool, sorts: bool
 ) -> tuple[Optimum, Losses, bool]:
     """Make the losses linear about the last dispatch and solve again, until they fit it; and whether sorting failed."""
-    feeder, nodes = network.feeder, len(withdrawal)
+    feeder = network.feeder
+    nodes = len(withdrawal)
     assert feeder is not None
 
     def factors(drawn_wh: Floats) -> Floats:
@@ -94,18 +97,22 @@ def _with_losses(
     lost = feeder.lost_wh(withdrawal)
     factor = factors(withdrawal + lost)
     history: list[Floats] = []
-    whole, reach = levels, np.full(len(levels.node), np.inf)
+    whole = levels
+    reach = np.full(len(levels.node), np.inf)
     for _ in range(_MOST_PASSES):
         losses = Losses(lost - np.bincount(source, factor * withdrawal, nodes), factor, source)
         found = _sorted(network, feeder, levels, losses) if sorts else None
-        optimum, sorts = found or _solved(network, program, levels, whole, losses), found is not None
+        optimum = found or _solved(network, program, levels, whole, losses)
+        sorts = found is not None
         withdrawal = _by_node(levels.node, optimum.level_wh, nodes)
-        before, lost = lost, feeder.lost_wh(withdrawal, lost, passes=1)
+        before = lost
+        lost = feeder.lost_wh(withdrawal, lost, passes=1)
         error = max(np.abs(lost - before).sum(), abs(lost.sum() + withdrawal.sum()))
         latest = factors(withdrawal + lost)
         if len(history) < _MOST_PASSES - 5 and np.abs(latest - factor).max() > _FACTOR_TOLERANCE:
             history.append(optimum.level_wh)
-            factor, levels = latest, _narrowed(whole, history, reach, source)
+            factor = latest
+            levels = _narrowed(whole, history, reach, source)
         elif error <= 1 + _LOSS_TOLERANCE * lost.sum():
             break
     return optimum, losses, not sorts
@@ -127,7 +134,8 @@ def _narrowed(whole: Levels, history: list[Floats], reach: Floats, source: Ints)
             undamped = (len(history) > 3) & (size > 0.9 * np.abs(earlier)) & (size < 1.1 * np.abs(earlier))
             swung = (swung | undamped) & (move * earlier < 0)
         np.copyto(reach, size / 2, where=swung & (size > 1) & (source[whole.node] != whole.node))
-    least, most = np.maximum(whole.least_wh, now - reach), np.minimum(whole.most_wh, now + reach)
+    least = np.maximum(whole.least_wh, now - reach)
+    most = np.minimum(whole.most_wh, now + reach)
     return replace(whole, least_wh=least, most_wh=most)
 
 
@@ -141,7 +149,8 @@ def _solved(network: Network, program: Program, levels: Levels, whole: Levels, l
 
 def _whole_withdrawals(network: Network, levels: Levels, level_wh: Floats, lossless: bool) -> Ints:
     """Rounding must not make energy, nor lose any where the model has no losses; marginal levels give way first."""
-    wh, island = np.rint(level_wh).astype(np.int64), network.island[levels.node]
+    wh = np.rint(level_wh).astype(np.int64)
+    island = network.island[levels.node]
     marginal = (levels.least_wh + 1e-9 < level_wh) & (level_wh < levels.most_wh - 1e-9)
     for label in range(network.islands):
         while (made := int(wh[island == label].sum())) > 0 or (made and lossless):
@@ -156,7 +165,8 @@ def _in_whole_wh(
     network: Network, orders: Orders, levels: Levels, optimum: Optimum, losses: Losses, solver: Literal["sort", "cvxpy"]
 ) -> Nodal:
     assert network.feeder is not None
-    wh, island = _whole_withdrawals(network, levels, optimum.level_wh, not network.feeder.losses), network.island
+    wh = _whole_withdrawals(network, levels, optimum.level_wh, not network.feeder.losses)
+    island = network.island
     filled = fill(orders, np.arange(len(wh)), wh)
     at_source = optimum.duals[losses.source]
     traded = np.bincount(island[orders.node], filled, network.islands)[island] > 0
@@ -167,7 +177,8 @@ def _in_whole_wh(
 
 def _whole_flows(network: Network, feeder: Feeder, withdrawal: Floats, solved_wh: Floats) -> Ints:
     """The flows of the rounded trades, with the losses that were bought spread as the lines cause them."""
-    island, limit = network.island, network.limit_wh
+    island = network.island
+    limit = network.limit_wh
     lost = feeder.lost_wh(withdrawal, passes=1)
     lost *= (-np.bincount(island, withdrawal) / np.maximum(np.bincount(island, lost), 1e-12))[island]
     flow = np.where(np.abs(solved_wh) > limit - 0.5, solved_wh, feeder.state(withdrawal + lost).flow_wh)

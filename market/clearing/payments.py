@@ -24,7 +24,8 @@ def check_size(price: Ints, wh: Ints) -> None:
 @compiled
 def pick_prices(orders: Orders, filled: Ints, island: Ints, low: Ints, high: Ints, k: float) -> Floats:
     """low + k * (high - low) in whole millionths at each node, or NaN where its island traded nothing."""
-    traded, prices = blank(len(island)), np.empty(len(island))
+    traded = blank(len(island))
+    prices = np.empty(len(island))
     for i in range(len(filled)):
         traded[island[orders.node[i]]] |= filled[i]
     for node in range(len(island)):
@@ -43,16 +44,25 @@ def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) 
         size = first[group + 1] - first[group]
         if size == 0:
             continue
-        places, whole, parts, caps, ties = blank(size), blank(size), blank(size), blank(size), blank(size)
+        places = blank(size)
+        whole = blank(size)
+        parts = blank(size)
+        caps = blank(size)
+        ties = blank(size)
         count = total = thousandths = 0
         for i in members[first[group] : first[group + 1]]:
             if filled[i]:
-                wh, limit = orders.sign[i] * filled[i], orders.price[i]
+                wh = orders.sign[i] * filled[i]
+                limit = orders.price[i]
                 price = limit if from_grid(orders.key[i]) else int(prices[orders.node[i]])
                 price = min(price, limit) if wh > 0 else max(price, limit)
                 whole[count], parts[count] = worth(price, wh)
-                places[count], caps[count], ties[count] = i, worth(limit, wh)[0], orders.tie[i]
-                total, thousandths, count = total + whole[count], thousandths + parts[count], count + 1
+                places[count] = i
+                caps[count] = worth(limit, wh)[0]
+                ties[count] = orders.tie[i]
+                total = total + whole[count]
+                thousandths = thousandths + parts[count]
+                count = count + 1
         total += thousandths // 1000
         round_payments(whole[:count], parts[:count], caps[:count], ties[:count], total)
         for j in range(count):
@@ -65,12 +75,14 @@ def _level(wh: Ints, target: Floats, limit: Ints, weight: Floats, total: int) ->
     """How far prices must move against the traders, times `weight` and no further than `limit`, to raise `total`."""
     shift = -np.inf
     for _ in range(len(wh) + 1):  # Each pass stops more prices at their limits, until none is added.
-        missing, slope = 1000.0 * total, 0.0
+        missing = 1000.0 * total
+        slope = 0.0
         for i in range(len(wh)):
             way = 1 if wh[i] > 0 else -1
             room = way * (limit[i] - target[i])
             if weight[i] > 0 and room > weight[i] * shift:
-                missing, slope = missing - target[i] * wh[i], slope + weight[i] * abs(wh[i])
+                missing = missing - target[i] * wh[i]
+                slope = slope + weight[i] * abs(wh[i])
             else:
                 missing -= (limit[i] if weight[i] > 0 else target[i]) * float(wh[i])
         if slope == 0 or missing / slope <= shift:
@@ -88,7 +100,9 @@ def pay_pool(wh: Ints, target: Floats, limit: Ints, weight: Floats, ties: Ints, 
     """
     check_size(limit, wh)
     shift = _level(wh, target, limit, weight, total)
-    whole, parts, caps = blank(len(wh)), blank(len(wh)), blank(len(wh))
+    whole = blank(len(wh))
+    parts = blank(len(wh))
+    caps = blank(len(wh))
     over = -total
     for i in range(len(wh)):
         price = target[i] + (weight[i] * shift * (1 if wh[i] > 0 else -1) if weight[i] > 0 else 0.0)
@@ -96,7 +110,8 @@ def pay_pool(wh: Ints, target: Floats, limit: Ints, weight: Floats, ties: Ints, 
         base = int(np.floor(price))
         whole[i], thousandths = worth(base, wh[i])
         rest = (thousandths + (price - base) * wh[i]) / 1000
-        whole[i], parts[i] = whole[i] + int(np.floor(rest)), int((rest - np.floor(rest)) * 1e6 + 0.5)
+        whole[i] = whole[i] + int(np.floor(rest))
+        parts[i] = int((rest - np.floor(rest)) * 1e6 + 0.5)
         caps[i] = worth(limit[i], wh[i])[0]
         whole[i] = min(whole[i], caps[i])
         over += whole[i]

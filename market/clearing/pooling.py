@@ -20,7 +20,8 @@ def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: b
     for row in range(len(among)):
         total_wh += amounts_wh[row] * among[row]
     wh = min(wh, total_wh)
-    amounts_before, shared_wh = 0, 0
+    amounts_before = 0
+    shared_wh = 0
     for row in range(len(among) * (wh > 0)):
         if among[row] and amounts_wh[row]:
             amounts_before += amounts_wh[row]
@@ -37,17 +38,21 @@ def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: b
 @compiled
 def _in_order(sold_wh: Ints, bought_wh: Ints, label: Ints, labels: int, out: Ints, at: int) -> int:
     """Match sellers to buyers that have the same label."""
-    following, head = blank(len(label)), blank(labels)
+    following = blank(len(label))
+    head = blank(labels)
     for group in range(labels):
         head[group] = -1
     for row in range(len(label) - 1, -1, -1):
         if sold_wh[row]:
-            following[row], head[label[row]] = head[label[row]], row
+            following[row] = head[label[row]]
+            head[label[row]] = row
     for buyer in range(len(label)):
         while bought_wh[buyer] and head[label[buyer]] >= 0:
             seller = head[label[buyer]]
             wh = min(sold_wh[seller], bought_wh[buyer])
-            out[0, at], out[1, at], out[2, at] = seller, buyer, wh
+            out[0, at] = seller
+            out[1, at] = buyer
+            out[2, at] = wh
             at += 1
             sold_wh[seller] -= wh
             bought_wh[buyer] -= wh
@@ -61,10 +66,15 @@ def pooled_pairs(sold_wh: Ints, bought_wh: Ints, node: Ints, island: Ints, grid:
 
     `grid` is the grid's row, or -1, and `export_only` marks who may sell only to it.
     """
-    sold_wh, bought_wh, label = sold_wh.copy(), bought_wh.copy(), island[node]
-    out, at = np.empty((3, 4 * len(node)), dtype=np.int64), 0
+    sold_wh = sold_wh.copy()
+    bought_wh = bought_wh.copy()
+    label = island[node]
+    out = np.empty((3, 4 * len(node)), dtype=np.int64)
+    at = 0
     if grid >= 0:
-        imported_wh, exported_wh, joined = sold_wh[grid], bought_wh[grid], label == label[grid]
+        imported_wh = sold_wh[grid]
+        exported_wh = bought_wh[grid]
+        joined = label == label[grid]
         sold_wh[grid] = bought_wh[grid] = 0
         at = imports_end = _with_grid(bought_wh, joined, imported_wh, grid, True, out, at)
         if exported_wh:

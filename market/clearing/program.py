@@ -51,7 +51,8 @@ def network_model(
 
     `withdrawal` is slots by nodes: what is bought less what is sold, plus any losses, in units of `unit_wh` a slot.
     """
-    slots, lines = withdrawal.shape[0], len(network.lines)
+    slots = withdrawal.shape[0]
+    lines = len(network.lines)
     if lines == 0:
         balance = withdrawal == 0
         return NetworkModel(cp.Variable((slots, 1)), balance, [balance])
@@ -102,7 +103,8 @@ class Levels:
 def merge(node: Ints, key: Ints, signed_wh: Ints, value: Floats | Ints) -> Levels:
     """Merge orders of equal node and key, in an order that does not depend on the book's."""
     order = np.lexsort((key, node))
-    node, key = node[order], key[order]
+    node = node[order]
+    key = key[order]
     differs_from_last = (node[1:] != node[:-1]) | (key[1:] != key[:-1])
     first = np.flatnonzero(np.concatenate([[True], differs_from_last]))
     wh = np.add.reduceat(signed_wh[order], first).astype(float)
@@ -134,7 +136,8 @@ def welfare_problem(
     network: Network, levels: Levels, losses: Losses | None = None
 ) -> tuple[cp.Problem, cp.Variable, NetworkModel]:
     """Maximise what buyers bid less what sellers ask, subject to the network."""
-    count, nodes = len(levels.node), len(network.nodes)
+    count = len(levels.node)
+    nodes = len(network.nodes)
     bought = cp.Variable(count, bounds=[levels.least_wh, levels.most_wh])
     at_node = sparse.csr_array((np.ones(count), (levels.node, np.arange(count))), shape=(nodes, count))
     withdrawal = at_node @ bought

@@ -14,9 +14,12 @@ from wattbazaar.market.network.topology import Network
 
 def _by_priority(orders: Orders, filled: Ints, spare: Ints) -> Orders:
     """What was traded, the grid, and then the `spare` offers, priced so that trades are cut only where they must be."""
-    grid, buys, price = of_grid(orders), orders.sign > 0, orders.price
+    grid = of_grid(orders)
+    buys = orders.sign > 0
+    price = orders.price
     dearest_spare = int(price[spare].max() - price[spare].min()) + 2 if len(spare) else 2
-    bids, offers = buys & ~grid & (filled > 0), ~buys & ~grid & (filled > 0)
+    bids = buys & ~grid & (filled > 0)
+    offers = ~buys & ~grid & (filled > 0)
     rank = (grid & ~buys).astype(np.int64)
     rank[bids] = price[bids] + max(0, dearest_spare + 1 - price[bids].min(initial=dearest_spare + 1))
     rank[offers] = price[offers] - price[offers].max(initial=0) - 1
@@ -29,7 +32,8 @@ def _by_priority(orders: Orders, filled: Ints, spare: Ints) -> Orders:
 
 def _keep_gross(orders: Orders, before: Ints, after: Ints) -> None:
     """Where the grid both sold and bought, it still does, although only the difference flows."""
-    grid, buys = of_grid(orders), orders.sign > 0
+    grid = of_grid(orders)
+    buys = orders.sign > 0
     selling, buying = (np.flatnonzero(grid & side & (before > 0)) for side in (~buys, buys))
     if len(selling) == len(buying) == 1:
         cut = int((before - after)[~grid & ~buys].sum())
@@ -44,7 +48,9 @@ def redispatch(
 
     Energy that is cut is not paid for. More comes from the grid or, at their own prices, from unsold offers.
     """
-    before, paid, grid = clearing.filled_wh[orders.place], clearing.payment[orders.place], of_grid(orders)
+    before = clearing.filled_wh[orders.place]
+    paid = clearing.payment[orders.place]
+    grid = of_grid(orders)
     if not before.any():
         return clearing
     affordable = orders.price <= orders.price[(orders.sign > 0) & (before > 0)].max()
@@ -58,7 +64,9 @@ def redispatch(
     _keep_gross(orders, before, after)
     payment = paid.copy()
     for row in np.flatnonzero(after != before).tolist():
-        old, new, price = int(before[row]), int(after[row]), int(orders.sign[row] * orders.price[row])
+        old = int(before[row])
+        new = int(after[row])
+        price = int(orders.sign[row] * orders.price[row])
         payment[row] = int(paid[row]) * new // old if new < old else paid[row] + price * (new - old) // 1000
     accounts = dict(clearing.accounts)
     if cost := int((payment - paid).sum()):

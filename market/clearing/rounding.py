@@ -29,7 +29,9 @@ def cutoff(keys: Ints, weights: Ints, amount: int) -> tuple[int, int]:
     """
     count = len(keys)
     while count:
-        first, middle, last = keys[0], keys[count // 2], keys[count - 1]
+        first = keys[0]
+        middle = keys[count // 2]
+        last = keys[count - 1]
         pivot = max(min(first, middle), min(max(first, middle), last))
         above = equal = 0
         for i in range(count):
@@ -43,7 +45,8 @@ def cutoff(keys: Ints, weights: Ints, amount: int) -> tuple[int, int]:
         kept = 0
         for i in range(count):
             key = keys[i]
-            keys[kept], weights[kept] = key, weights[i]
+            keys[kept] = key
+            weights[kept] = weights[i]
             kept += side * (key - pivot) > 0
         count = kept
     return -HUGE, 0
@@ -54,13 +57,16 @@ def round_up(values: Ints, remainders: Ints, ties: Ints, count: int) -> None:
     """Add 1 to the `count` values with the largest remainders."""
     if count == 0:
         return
-    keys, ones = blank(len(values)), blank(len(values))
+    keys = blank(len(values))
+    ones = blank(len(values))
     for i in range(len(values)):
-        keys[i], ones[i] = remainders[i], 1
+        keys[i] = remainders[i]
+        ones[i] = 1
     least, count = cutoff(keys, ones, count)
     tied = 0
     for i in range(len(values)):
-        keys[tied], ones[tied] = ties[i], 1
+        keys[tied] = ties[i]
+        ones[tied] = 1
         tied += remainders[i] == least
     least_tie, count = cutoff(keys[:tied], ones[:tied], count)
     for i in range(len(values)):
@@ -73,18 +79,22 @@ def round_up(values: Ints, remainders: Ints, ties: Ints, count: int) -> None:
 @compiled
 def apportion(total: int, weights: Ints, ties: Ints) -> Ints:
     """Split `total` in proportion to `weights`, whose sum must be above 0, into whole parts that sum to it."""
-    shares, remainders = blank(len(weights)), blank(len(weights))
+    shares = blank(len(weights))
+    remainders = blank(len(weights))
     whole = 0
     for weight in weights:
         whole += weight
-    short, ratio = total, total / whole
+    short = total
+    ratio = total / whole
     for i in range(len(weights)):
         # total * weight may pass 64 bits, but it differs little from the estimate, so wrapping arithmetic is exact.
         share = int(weights[i] * ratio)
         remainder = int(np.int64(np.uint64(total) * np.uint64(weights[i]) - np.uint64(share) * np.uint64(whole)))
         if not 0 <= remainder < whole:
-            share, remainder = share + remainder // whole, remainder % whole
-        shares[i], remainders[i] = share, remainder
+            share = share + remainder // whole
+            remainder = remainder % whole
+        shares[i] = share
+        remainders[i] = remainder
         short -= share
     round_up(shares, remainders, ties, short)
     return shares
@@ -105,18 +115,22 @@ def round_payments(payments: Ints, remainders: Ints, caps: Ints, ties: Ints, tot
         short -= payment
     keys = blank(len(payments))
     while short > 0:
-        free, room = 0, HUGE
+        free = 0
+        room = HUGE
         for i in range(len(payments)):
             keys[i] = remainders[i] if payments[i] < caps[i] else -1
             if payments[i] < caps[i]:
-                free, room = free + 1, min(room, caps[i] - payments[i])
+                free = free + 1
+                room = min(room, caps[i] - payments[i])
         if free == 0:
-            free, keys = len(payments), remainders
+            free = len(payments)
+            keys = remainders
         if short <= free:
             round_up(payments, keys, ties, short)
             return
         step = min(room, short // free)
         for i in range(len(payments)):
             if keys[i] >= 0:
-                payments[i], remainders[i] = payments[i] + step, 0
+                payments[i] = payments[i] + step
+                remainders[i] = 0
         short -= step * free

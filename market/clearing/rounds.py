@@ -22,13 +22,22 @@ def _pay_posted(orders: Orders, filled: Ints, island: Ints, posting: int, paymen
     first, members = grouped(island, orders.node)
     for group in range(len(island)):
         size = first[group + 1] - first[group]
-        places, wh, limit, ties = blank(size), blank(size), blank(size), blank(size)
-        target, weight, count = np.empty(size), np.empty(size), 0
+        places = blank(size)
+        wh = blank(size)
+        limit = blank(size)
+        ties = blank(size)
+        target = np.empty(size)
+        weight = np.empty(size)
+        count = 0
         for i in members[first[group] : first[group + 1]]:
             if filled[i]:
                 posts = orders.sign[i] == posting
-                places[count], wh[count], ties[count] = i, orders.sign[i] * filled[i], orders.tie[i]
-                limit[count], target[count], weight[count] = orders.price[i], orders.price[i] * posts, 1 - posts
+                places[count] = i
+                wh[count] = orders.sign[i] * filled[i]
+                ties[count] = orders.tie[i]
+                limit[count] = orders.price[i]
+                target[count] = orders.price[i] * posts
+                weight[count] = 1 - posts
                 count += 1
         if count:
             paid = pay_pool(wh[:count], target[:count], limit[:count], weight[:count], ties[:count], 0)
@@ -40,11 +49,14 @@ def _pay_posted(orders: Orders, filled: Ints, island: Ints, posting: int, paymen
 def mean_prices(orders: Orders, filled: Ints, payment: Ints, island: Ints) -> Floats:
     """At each node, the mean price that its island's buyers paid: the grid's if only it bought, and NaN if none did."""
     nodes = len(island)
-    paid, bought, prices = blank(2 * nodes), blank(2 * nodes), np.empty(nodes)
+    paid = blank(2 * nodes)
+    bought = blank(2 * nodes)
+    prices = np.empty(nodes)
     for i in range(len(filled)):
         if orders.sign[i] > 0:
             group = island[orders.node[i]] + nodes * from_grid(orders.key[i])
-            paid[group], bought[group] = paid[group] + payment[i], bought[group] + filled[i]
+            paid[group] = paid[group] + payment[i]
+            bought[group] = bought[group] + filled[i]
     for node in range(nodes):
         group = island[node] + nodes * (bought[island[node]] == 0)
         prices[node] = np.floor(1000.0 * paid[group] / bought[group] + 0.5) if bought[group] else np.nan
@@ -52,7 +64,8 @@ def mean_prices(orders: Orders, filled: Ints, payment: Ints, island: Ints) -> Fl
 
 
 def _room_left(wiring: Wiring, flow: Ints) -> Wiring:
-    forward, backward = np.maximum(wiring.forward_wh - flow, 0), np.maximum(wiring.backward_wh + flow, 0)
+    forward = np.maximum(wiring.forward_wh - flow, 0)
+    backward = np.maximum(wiring.backward_wh + flow, 0)
     return wiring._replace(forward_wh=forward, backward_wh=backward)
 
 
@@ -67,9 +80,14 @@ class Rounds:
     """The fills, payments and flows of a slot so far."""
 
     def __init__(self, book: Book, orders: Orders, network: Network) -> None:
-        self.orders, self.network, self._size = orders, network, len(book)
-        self.left_wh, self.payment, self.flow = orders.wh.copy(), np.zeros_like(orders.wh), network.no_flow()
-        self.grid, self.buys = of_grid(orders), orders.sign > 0
+        self.orders = orders
+        self.network = network
+        self._size = len(book)
+        self.left_wh = orders.wh.copy()
+        self.payment = np.zeros_like(orders.wh)
+        self.flow = network.no_flow()
+        self.grid = of_grid(orders)
+        self.buys = orders.sign > 0
 
     def _allocated(self, orders: Orders, wh: Ints, wiring: Wiring) -> tuple[Ints, Ints, bool]:
         flow = self.network.no_flow()
@@ -103,7 +121,8 @@ class Rounds:
         room = wiring._replace(forward_wh=open_wh, backward_wh=open_wh)
         _, against, _ = self._allocated(exports.orders, (self.left_wh - filled) * exports.among, room)
         for _ in range(_MOST_PASSES if against.any() else 0):
-            forward, backward = wiring.forward_wh - against.clip(max=0), wiring.backward_wh + against.clip(min=0)
+            forward = wiring.forward_wh - against.clip(max=0)
+            backward = wiring.backward_wh + against.clip(min=0)
             wider = wiring._replace(forward_wh=forward, backward_wh=backward)
             filled, flow, _ = self._allocated(supply.orders, self.left_wh * supply.among, wider)
             left_wh = (self.left_wh - filled) * exports.among
@@ -119,7 +138,8 @@ class Rounds:
 
     def clearing(self, then: Clearing | None = None) -> Clearing:
         """The outcome so far, with that of a last round over the whole book."""
-        orders, filled = self.orders, self.orders.wh - self.left_wh
+        orders = self.orders
+        filled = self.orders.wh - self.left_wh
         prices = mean_prices(orders, filled, self.payment, self.network.island)
         result = Clearing(
             spread(filled, orders, self._size), spread(self.payment, orders, self._size), prices, self.flow
@@ -127,5 +147,6 @@ class Rounds:
         if then is None:
             return result
         prices = np.where(np.isnan(then.prices), prices, then.prices)
-        filled_wh, payment = result.filled_wh + then.filled_wh, result.payment + then.payment
+        filled_wh = result.filled_wh + then.filled_wh
+        payment = result.payment + then.payment
         return Clearing(filled_wh, payment, prices, self.flow + then.line_wh, then.solver, then.accounts)

@@ -46,8 +46,12 @@ class Feeder:
         losses: bool = True,
     ) -> None:
         nodes = len(wiring.island)
-        self.r_pu, self.x_pu = np.asarray(r_pu, dtype=float), np.asarray(x_pu, dtype=float)
-        self.kw_per_wh, self.source_pu, self.limits_pu, self.losses = 1e-3 / hours, source_pu, limits_pu, losses
+        self.r_pu = np.asarray(r_pu, dtype=float)
+        self.x_pu = np.asarray(x_pu, dtype=float)
+        self.kw_per_wh = 1e-3 / hours
+        self.source_pu = source_pu
+        self.limits_pu = limits_pu
+        self.losses = losses
         self.kvar_per_kw: Floats = np.tan(np.arccos(np.broadcast_to(power_factor, nodes)))
         self.source = source
         signed, self.fed = _paths(wiring, source)
@@ -64,7 +68,8 @@ class Feeder:
 
     def state(self, drawn_wh: Floats) -> State:
         """LinDistFlow for what each node draws, losses included."""
-        flow, reactive = self._paths @ drawn_wh, self._reactive @ drawn_wh
+        flow = self._paths @ drawn_wh
+        reactive = self._reactive @ drawn_wh
         return State(flow, reactive, self.source_pu**2 - squared_drop(self._r, self._x, flow, reactive))
 
     def _line_voltage(self, state: State) -> Any:
@@ -111,7 +116,8 @@ def _paths(wiring: Wiring, source: int) -> tuple[Any, Any]:
         if line < 0:
             path[node] = []
         else:
-            start, end = int(rooted.start[line]), int(rooted.end[line])
+            start = int(rooted.start[line])
+            end = int(rooted.end[line])
             path[node] = [*path[start + end - node], (line, 1.0 if end == node else -1.0)]
     entries = np.array([(line, swap[node], way) for node, steps in path.items() for line, way in steps])
     signed = sparse.csr_array((entries[:, 2], entries[:, :2].T.astype(np.int64)), shape=(lines, nodes))

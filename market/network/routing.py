@@ -27,15 +27,19 @@ class Wiring(NamedTuple):
 def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
     """Walk the lines that are not `held`: each node's area, the nodes as reached, and the line that reached each."""
     nodes = len(wiring.island)
-    area, order, via = blank(nodes), blank(nodes), blank(nodes)
+    area = blank(nodes)
+    order = blank(nodes)
+    via = blank(nodes)
     for node in range(nodes):
         area[node] = via[node] = -1
     areas = reached = done = 0
     for root in range(nodes):
         if area[root] >= 0:
             continue
-        area[root], order[reached] = areas, root
-        areas, reached = areas + 1, reached + 1
+        area[root] = areas
+        order[reached] = root
+        areas = areas + 1
+        reached = reached + 1
         while done < reached:
             node = order[done]
             done += 1
@@ -43,7 +47,9 @@ def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
                 line = wiring.lines[place]
                 other = wiring.start[line] + wiring.end[line] - node
                 if not held[line] and area[other] < 0:
-                    area[other], via[other], order[reached] = area[node], line, other
+                    area[other] = area[node]
+                    via[other] = line
+                    order[reached] = other
                     reached += 1
     return area, order, via
 
@@ -54,14 +60,24 @@ def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
 
     Updates `flow` and `excess`. Returns 1 for each node that stranded energy can still reach, and 0 for the rest.
     """
-    start, end, nodes = wiring.start, wiring.end, len(excess)
-    seen, queue, via, room, source = blank(nodes), blank(nodes), blank(nodes), blank(nodes), blank(nodes)
+    start = wiring.start
+    end = wiring.end
+    nodes = len(excess)
+    seen = blank(nodes)
+    queue = blank(nodes)
+    via = blank(nodes)
+    room = blank(nodes)
+    source = blank(nodes)
     while True:
-        reached, done, sink = 0, 0, -1
+        reached = 0
+        done = 0
+        sink = -1
         for node in range(nodes):
             seen[node] = excess[node] > 0
             if seen[node]:
-                queue[reached], room[node], source[node] = node, excess[node], node
+                queue[reached] = node
+                room[node] = excess[node]
+                source[node] = node
                 reached += 1
         while done < reached and sink < 0:
             node = queue[done]
@@ -75,14 +91,18 @@ def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
                     else wiring.backward_wh[line] + flow[line]
                 )
                 if free > 0 and not held[line] and not seen[other]:
-                    seen[other], via[other], room[other], source[other] = 1, line, min(room[node], free), source[node]
+                    seen[other] = 1
+                    via[other] = line
+                    room[other] = min(room[node], free)
+                    source[other] = source[node]
                     queue[reached] = other
                     reached += 1
                     if excess[other] < 0:
                         sink = other
         if sink < 0:
             return seen
-        moved, node = min(room[sink], -excess[sink]), sink
+        moved = min(room[sink], -excess[sink])
+        node = sink
         excess[sink] += moved
         excess[source[sink]] -= moved
         while node != source[sink]:

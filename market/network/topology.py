@@ -29,8 +29,11 @@ class Network:
         limit_wh: ArrayLike = UNLIMITED,
         feeder: "Feeder | None" = None,
     ) -> None:
-        self.nodes, self.lines, self.feeder = list(nodes), list(lines), feeder
-        self.start, self.end = np.array(start, dtype=np.int64), np.array(end, dtype=np.int64)
+        self.nodes = list(nodes)
+        self.lines = list(lines)
+        self.feeder = feeder
+        self.start = np.array(start, dtype=np.int64)
+        self.end = np.array(end, dtype=np.int64)
         limits = np.array(np.broadcast_to(limit_wh, len(self.lines)), dtype=np.int64)
         self._wire(limits)
 
@@ -65,7 +68,8 @@ class Network:
         """The room that is left once the lines carry `flow`."""
         if not self.lines:
             return self
-        rest, wiring = copy.copy(self), self.wiring
+        rest = copy.copy(self)
+        wiring = self.wiring
         rest.wiring = wiring._replace(forward_wh=wiring.forward_wh - flow, backward_wh=wiring.backward_wh + flow)
         return rest
 
@@ -83,7 +87,8 @@ class Network:
 
     def flows(self, injected_wh: Ints) -> Ints | None:
         """Line flows that take each node's injection away, or None if the limits allow none."""
-        flow, excess = self.no_flow(), injected_wh.copy()
+        flow = self.no_flow()
+        excess = injected_wh.copy()
         route(self.wiring, self.cut, flow, excess)
         return None if excess.any() else flow
 
@@ -92,6 +97,7 @@ class Network:
         if source == sink:
             return wh
         excess = np.zeros(len(self.nodes), dtype=np.int64)
-        excess[source], excess[sink] = wh, -wh
+        excess[source] = wh
+        excess[sink] = -wh
         augment(self.wiring, self.cut, flow, excess)
         return wh - int(excess[source])

@@ -48,7 +48,8 @@ def solve(problem: cp.Problem, limits: Solver, **options: Any) -> Outcome:
 
 def overall(outcomes: Sequence[Outcome]) -> tuple[Literal["optimal", "feasible", "time_limit"], float | None]:
     """The status and the widest gap of a design that took several solves: no surer than the least sure of them."""
-    endings, gaps = {outcome.status for outcome in outcomes}, [outcome.gap for outcome in outcomes]
+    endings = {outcome.status for outcome in outcomes}
+    gaps = [outcome.gap for outcome in outcomes]
     gap = None if None in gaps else max(filter(None, gaps), default=0.0)
     if endings & {"time_limit", "unsolved"}:
         return "time_limit", gap

@@ -19,7 +19,8 @@ from wattbazaar.scenarios.schema.studies.electrification import ElectrificationS
 
 def plan(study: ElectrificationStudy, context: Context) -> Design:
     context.progress("Building the model", 0, None)
-    region, wanted = Region(study, context.label), study.objective
+    region = Region(study, context.label)
+    wanted = study.objective
     search = Search(Model(region), context.progress)
     if wanted.method == "pareto":
         if wanted.caps:

@@ -101,7 +101,8 @@ def _finding(region: Region, layout: Layout, planned: dict[str, float]) -> str:
 
 
 def _notes(region: Region, layout: Layout) -> list[str]:
-    study, notes = region.study, []
+    study = region.study
+    notes = []
     if (hours := region.steps * region.hours) < 24:
         notes.append(f"A day is its {hours:g} planned hours: capital is a whole day's, energy only theirs.")
     if any(layout.microgrids_kw.values()):

@@ -101,7 +101,8 @@ def _households(region: Region, layout: Layout) -> list[Row]:
 
 def _operators(region: Region, layout: Layout, used: set[str]) -> list[Row]:
     """A microgrid's operator carries the cost of its lines too."""
-    study, operators = region.study, []
+    study = region.study
+    operators = []
     per_km = region.per_day(study.lines.capital_per_km, study.lines.life_years) * study.policy.paid_share("line")
     for site in (site for site in study.microgrids if site.name in used):
         kw = layout.microgrids_kw[site.name]

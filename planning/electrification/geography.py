@@ -53,7 +53,8 @@ def drives(study: ElectrificationStudy, truck: TruckOption, km: Floats) -> Drive
     direct = _overlaid(km / truck.speed_kmh * 60, study.drive_minutes, study)[:stops, :stops]
     # Each leg counts a hair more, so that of equally quick ways the direct one is taken.
     total, previous = _shortest(direct + 1e-7)
-    minutes, length = np.where(np.isfinite(total), 0.0, np.inf), np.zeros(total.shape)
+    minutes = np.where(np.isfinite(total), 0.0, np.inf)
+    length = np.zeros(total.shape)
     for start in range(stops):
         for end in np.argsort(total[start]):
             if (before := previous[start, end]) >= 0:
@@ -63,7 +64,8 @@ def drives(study: ElectrificationStudy, truck: TruckOption, km: Floats) -> Drive
 
 
 def _given_positions_km(study: ElectrificationStudy) -> Floats:
-    north, east = _column(study, "latitude"), _column(study, "longitude")
+    north = _column(study, "latitude")
+    east = _column(study, "longitude")
     if np.isnan(north).all():
         return np.column_stack([_column(study, "x_km"), _column(study, "y_km")])
     flat = np.column_stack(flat_km(north, east, (float(np.nanmean(north)), east[~np.isnan(east)][0])))

@@ -82,7 +82,8 @@ def _line(model: Model, line: int) -> Row:
 
 
 def _truck(model: Model, truck: Truck) -> Row:
-    region, fleet = model.region, truck.fleet
+    region = model.region
+    fleet = truck.fleet
     delivered_kwh = (
         region.probability @ np.array([t.discharge_kw.value.sum(axis=1) for t in truck.tours]) * region.hours
     )
@@ -118,7 +119,8 @@ def _supply(model: Model, case: int, built: list[int], bought: list[Truck]) -> l
 
 def _route(model: Model, tour: Tour) -> list[Row]:
     """A row for each step; `place` is None on the road."""
-    region, steps = model.region, tour.fleet.steps
+    region = model.region
+    steps = tour.fleet.steps
     discharge_kw = np.pad(tour.discharge_kw.value.sum(axis=0), (0, steps - region.steps))
     return [
         {

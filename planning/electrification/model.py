@@ -27,8 +27,10 @@ class Model:
     """What is built is chosen once; power and routes are chosen for each demand scenario, and weighed by its odds."""
 
     def __init__(self, region: Region) -> None:
-        self.region, study = region, region.study
-        lines, self.sites = len(region.line_km), len(study.microgrids)
+        self.region = region
+        study = region.study
+        lines = len(region.line_km)
+        self.sites = len(study.microgrids)
         self.built = cp.Variable(lines, boolean=True) if lines else None
         self.size_kw = (
             cp.Variable(self.sites, bounds=[0, np.array([m.max_kw for m in study.microgrids])]) if self.sites else None
@@ -54,7 +56,8 @@ class Model:
         return sum((odds * value for odds, value in zip(self.region.probability, by_case, strict=True)), _NONE)
 
     def _trucks(self, fleet: Fleet) -> list[Truck]:
-        option, trucks = fleet.option, list[Truck]()
+        option = fleet.option
+        trucks = list[Truck]()
         for number in range(1, option.count + 1):
             based = cp.Variable(len(fleet.stations), boolean=True)
             # Equal trucks are bought in order, which spares the solver their permutations.
@@ -67,7 +70,8 @@ class Model:
 
     def _supply_rules(self, case: int) -> list[cp.Constraint]:
         """Balance in each area, power only on built lines, and no more than a microgrid's size (eq. 3.6-3.11)."""
-        region, demand_kw = self.region, self.region.demand_kw[case]
+        region = self.region
+        demand_kw = self.region.demand_kw[case]
         into_area = np.eye(len(demand_kw))
         supplied_kw = [into_area[:, truck.fleet.areas] @ truck.tours[case].discharge_kw for truck in self.trucks]
         rules = []
@@ -83,7 +87,8 @@ class Model:
 
     def _capital_per_day(self) -> dict[str, cp.Expression]:
         """By technology, before any subsidy (eq. 3.3)."""
-        region, study = self.region, self.region.study
+        region = self.region
+        study = self.region.study
         per_km = region.per_day(study.lines.capital_per_km, study.lines.life_years)
         per_kw = np.array([region.per_day(site.capital_per_kw, site.life_years) for site in study.microgrids])
         trucks = (
@@ -98,16 +103,19 @@ class Model:
 
     def _running_per_day(self) -> tuple[dict[str, cp.Expression], cp.Expression]:
         """Expected running costs by kind, and expected emissions (eq. 3.4-3.5, with driving added)."""
-        region, study = self.region, self.region.study
+        region = self.region
+        study = self.region.study
         price = np.array([supplier.cost_per_kwh for supplier in study.suppliers])
         co2 = np.array([supplier.co2_kg_per_kwh for supplier in study.suppliers])
-        costs, emitted = dict.fromkeys(("energy by line", "truck charging", "truck driving"), _NONE), _NONE
+        costs = dict.fromkeys(("energy by line", "truck charging", "truck driving"), _NONE)
+        emitted = _NONE
         if self.line_kw:
             line_kwh = self._expected([cp.sum(kw, axis=1) for kw in self.line_kw]) * region.hours
             costs["energy by line"] = price[region.line_supplier] @ line_kwh
             emitted = co2[region.line_supplier] @ line_kwh
         for truck in self.trucks:
-            option, nodes = truck.fleet.option, truck.fleet.stations - len(study.areas)
+            option = truck.fleet.option
+            nodes = truck.fleet.stations - len(study.areas)
             charged_kwh = self._expected([cp.sum(tour.charge_kw, axis=1) for tour in truck.tours]) * region.hours
             drawn_down_kwh = self._expected([tour.stored_kwh[0] - tour.stored_kwh[-1] for tour in truck.tours])
             km = self._expected([tour.km for tour in truck.tours])

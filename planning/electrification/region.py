@@ -47,9 +47,11 @@ class Region:
     """Places are indexed as `study.places`: areas, then grid nodes, then microgrids."""
 
     def __init__(self, study: ElectrificationStudy, label: str) -> None:
-        self.study, self.label = study, label
+        self.study = study
+        self.label = label
         self.names = [place.name for place in study.places]
-        self.steps, self.hours = study.time.steps, study.time.step_minutes / 60
+        self.steps = study.time.steps
+        self.hours = study.time.step_minutes / 60
         self.cases = study.demand_scenarios or [DemandScenario(name="expected", probability=1.0)]
         self.probability = np.array([case.probability for case in self.cases])
         self.vulnerability = np.array([area.vulnerability for area in study.areas])
@@ -95,7 +97,8 @@ class Region:
         areas = [a.name for a in study.areas if option.serves is None or a.name in option.serves]
         stations = [n.name for n in study.grid_nodes if option.stations is None or n.name in option.stations]
         stops = np.array([self.names.index(name) for name in areas + stations])
-        every, place = drives(study, option, self.km), f"{self.label}: trucks.{option.name}"
+        every = drives(study, option, self.km)
+        place = f"{self.label}: trucks.{option.name}"
         own = Drives(every.minutes[np.ix_(stops, stops)], every.km[np.ix_(stops, stops)])
         from_stations = own.minutes[len(areas) :, : len(areas)]
         if not areas:
@@ -118,7 +121,8 @@ class Region:
 
     def _check(self) -> None:
         for line in np.flatnonzero(np.isnan(self.line_km)):
-            supplier, area = self.study.suppliers[self.line_supplier[line]].name, self.names[self.line_area[line]]
+            supplier = self.study.suppliers[self.line_supplier[line]].name
+            area = self.names[self.line_area[line]]
             raise InputError(
                 f"{self.label}: distances_km.{supplier}.{area} is missing; give it, or coordinates for both places, "
                 f"or leave '{area}' out of what '{supplier}' `serves`"

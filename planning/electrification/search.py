@@ -24,13 +24,16 @@ class Search:
     """Leaves the model's variables at the best design so far."""
 
     def __init__(self, model: Model, progress: Progress) -> None:
-        self.model, self.progress = model, progress
-        self.study, self.label = model.region.study, model.region.label
+        self.model = model
+        self.progress = progress
+        self.study = model.region.study
+        self.label = model.region.label
         self.outcomes: list[Outcome] = []
         self.notes: list[str] = []
         """Which stages the time limit cut short."""
         # One compiled problem serves every stage, and each starts from the design before it.
-        self._weights, self._limits = cp.Parameter(3, nonneg=True), cp.Parameter(3)
+        self._weights = cp.Parameter(3, nonneg=True)
+        self._limits = cp.Parameter(3)
         self._values = cp.hstack([model.objectives[name] for name in OBJECTIVES])
         aim = cp.Minimize(self._weights @ self._values)
         self._problem = cp.Problem(aim, [*model.constraints, self._values <= self._limits])
@@ -65,7 +68,8 @@ class Search:
                 if not started and not outcome.found:
                     raise self._no_design(outcome)
                 self.outcomes.append(outcome)
-            started, held[name] = True, _held(self.values[name])
+            started = True
+            held[name] = _held(self.values[name])
         return self.values
 
     def tidy(self) -> None:
@@ -109,7 +113,8 @@ class Search:
         if outcome.status == "unsolved":
             seconds = self.study.solver.time_limit_seconds
             return CheckError(f"{self.label}: no design was found in {seconds:g} s; raise solver.time_limit_seconds")
-        caps, met = self.study.objective.caps, dict[str, float]()
+        caps = self.study.objective.caps
+        met = dict[str, float]()
         for name in (name for name in self.study.objective.order if name in caps):
             least = self._minimise(name, met)
             if least.found and least.value > caps[name]:

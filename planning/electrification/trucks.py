@@ -16,7 +16,9 @@ class Tour:
     """`based` is 1 at the truck's station if it is bought, and otherwise 0."""
 
     def __init__(self, region: Region, fleet: Fleet, based: cp.Variable) -> None:
-        self.fleet, self.hours, self.based = fleet, region.hours, based
+        self.fleet = fleet
+        self.hours = region.hours
+        self.based = based
         self.at = cp.Variable((len(fleet.stops), fleet.steps), boolean=True)
         self.discharge_kw = cp.Variable((len(fleet.areas), region.steps), nonneg=True)
         self.charge_kw = cp.Variable((len(fleet.stations), fleet.steps), nonneg=True)
@@ -31,7 +33,8 @@ class Tour:
         self.journeys = (self.origin != self.target) @ self.moves
 
     def _tally(self, stop: np.ndarray, step: np.ndarray) -> cp.Expression:
-        rows, count = stop * self.fleet.steps + step, len(stop)
+        rows = stop * self.fleet.steps + step
+        count = len(stop)
         matrix = sparse.csr_array((np.ones(count), (rows, np.arange(count))), shape=(self.at.size, count))
         return cp.reshape(matrix @ self.moves, self.at.shape, order="C")
 
@@ -48,7 +51,9 @@ class Tour:
 
     def battery_rules(self, demand_kw: np.ndarray) -> list[cp.Constraint]:
         """Energy balance and limits, scaled by whether it is bought; power only where it stands (eq. 3.12-3.20)."""
-        option, areas, planned = self.fleet.option, len(self.fleet.areas), self.discharge_kw.shape[1]
+        option = self.fleet.option
+        areas = len(self.fleet.areas)
+        planned = self.discharge_kw.shape[1]
         full_kwh = option.kwh * cp.sum(self.based)
         delivered_kw = cp.sum(self.discharge_kw, axis=0) @ np.eye(planned, self.fleet.steps)
         after = battery.next_stored(

@@ -22,7 +22,8 @@ def plan(study: FeederStudy, context: Context) -> Design:
     """Route and size the feeder, then choose plant and line upgrades together with their operation."""
     context.progress("Routing the feeder", 0, None)
     tree = route(study, context.label)
-    seen, unseen = read_days(study, context.label), None
+    seen = read_days(study, context.label)
+    unseen = None
     if study.uncertainty.compare:
         seen, unseen = uncertainty.hold_back(study, seen)
     case = Case(study, context.label, tree, choose_wires(study, tree, seen, context.label))
@@ -36,14 +37,18 @@ def plan(study: FeederStudy, context: Context) -> Design:
     if days.hours == 24:
         design.scenario, design.scenario_inputs = as_scenario(solution.model)
         design.details["planned"] = _planned(design, float(days.weight.sum()))
-    design.finding, design.notes = wording.finding(design, study), wording.notes(design, solution)
+    design.finding = wording.finding(design, study)
+    design.notes = wording.notes(design, solution)
     return design
 
 
 def _describe(solution: Solution) -> Design:
     model = solution.model
-    case, days = model.task.case, model.task.days
-    study, sums, investment = case.study, figures.totals(model), float(model.investment.value)
+    case = model.task.case
+    days = model.task.days
+    study = case.study
+    sums = figures.totals(model)
+    investment = float(model.investment.value)
     buses, lines, flow = figures.network_tables(model)
     tables = {"plant": figures.plant_table(model), "buses": buses, "lines": lines}
     tables["dispatch"] = figures.dispatch_table(model)

@@ -30,7 +30,8 @@ def gap_to(bound: float, value: float) -> float | None:
 
 def solve_held(task: Task, learnt: Learnt, held: dict[str, Floats]) -> tuple[Model, Outcome]:
     """The cone problem with every whole number held."""
-    model, study = Model(task, learnt, True, held), task.case.study
+    model = Model(task, learnt, True, held)
+    study = task.case.study
     assert model.flow is not None
     penalty = study.operation.unserved_cost_per_kwh
     for price in dict.fromkeys([min(penalty, _PENALTY_RATIO * task.case.usual_price), penalty]):
@@ -50,11 +51,15 @@ def solve_held(task: Task, learnt: Learnt, held: dict[str, Floats]) -> tuple[Mod
 
 def solve_cone(task: Task, learnt: Learnt, start: Model) -> tuple[Model, Outcome]:
     """Search from the whole numbers of `start`, a solved linear model."""
-    limits, began = task.case.study.solver, time.monotonic()
+    limits = task.case.study.solver
+    began = time.monotonic()
     held = start.decisions.values(only_whole=True)
     if held.keys() <= task.held.keys():
         return solve_held(task, learnt, held)
-    best, master, bound, timed_out = (start, Outcome("unsolved")), None, -np.inf, False
+    best = (start, Outcome("unsolved"))
+    master = None
+    bound = -np.inf
+    timed_out = False
     points: list[Any] = []
     designs: set[bytes] = set()
     for _ in range(_MOST_MASTERS):
@@ -77,7 +82,8 @@ def solve_cone(task: Task, learnt: Learnt, start: Model) -> tuple[Model, Outcome
         result = solve(problem, limits, time_limit=left, mip_rel_gap=limits.gap / 2)
         if not result.found and not best[1].found:
             return master, result
-        bound, timed_out = max(bound, lower_bound(result)), result.status in ("time_limit", "unsolved")
+        bound = max(bound, lower_bound(result))
+        timed_out = result.status in ("time_limit", "unsolved")
         gap = gap_to(bound, best[1].value)
         if not result.found or (gap is not None and gap <= limits.gap):
             break

@@ -90,7 +90,8 @@ def flat(series: Floats) -> Floats:
 
 def read_days(study: FeederStudy, label: str) -> DaySet:
     """The study's given days, or each day of its year."""
-    hours, renewables = study.hours_a_day, [*study.pv, *study.wind]
+    hours = study.hours_a_day
+    renewables = [*study.pv, *study.wind]
     if study.days.weights is not None:
         weight = np.array(study.days.weights)
         names = [f"day {number + 1}" for number in range(len(weight))]
@@ -102,8 +103,10 @@ def read_days(study: FeederStudy, label: str) -> DaySet:
         names = [str(timeline.start + dt.timedelta(days=day)) for day in range(timeline.days)]
         loads = [_by_clock(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]
         outputs = [_by_clock(_year_output_kw(study, units, timeline, label), timeline) for units in renewables]
-    index, rows = {load.name: number for number, load in enumerate(study.loads)}, _load_rows(study)
-    real, reactive = [loads[index[name]] for name, _ in rows], []
+    index = {load.name: number for number, load in enumerate(study.loads)}
+    rows = _load_rows(study)
+    real = [loads[index[name]] for name, _ in rows]
+    reactive = []
     for (name, own_factor), kw in zip(rows, real, strict=True):
         load = study.loads[index[name]]
         if own_factor is None and load.days_kvar is not None:

@@ -40,12 +40,16 @@ def after_fault(
     Standing diesel units start in time, and batteries have only what they held. With `shed_counts`, demand that
     normal operation sheds need not be met.
     """
-    security, grid, moments = case.study.security, case.study.grid, days.moments
-    states, rules = [], []
+    security = case.study.security
+    grid = case.study.grid
+    moments = days.moments
+    states = []
+    rules = []
     drawn_kwh: dict[str, Any] = {}
     for step in range(security.hours):
         then = days.later(step)
-        kw, kvar = [], []
+        kw = []
+        kvar = []
         for block in blocks:
             left = (block.count - block.exceeds[0, 0] if block is fault.lost else block.count) * np.ones(moments)
             output = cp.Variable(moments, nonneg=True)

@@ -46,9 +46,11 @@ def subsidy(model: Model) -> float:
 
 
 def plant_table(model: Model) -> pd.DataFrame:
-    case, rows = model.task.case, []
+    case = model.task.case
+    rows = []
     for block in model.blocks:
-        new, units = float(solved(block.new)), block.units
+        new = float(solved(block.new))
+        units = block.units
         rows.append(
             {
                 "name": units.name,
@@ -74,7 +76,8 @@ def capacities(model: Model) -> dict[str, float]:
 
 
 def dispatch_table(model: Model) -> pd.DataFrame:
-    days, nothing = model.task.days, np.zeros(model.task.days.moments)
+    days = model.task.days
+    nothing = np.zeros(model.task.days.moments)
     table: dict[str, Any] = {
         "day": np.repeat(days.names, days.hours),
         "weight_days": days.hour_weight,
@@ -88,14 +91,17 @@ def dispatch_table(model: Model) -> pd.DataFrame:
     table["usable_kwh"] = sum((solved(block.usable_kwh) for block in batteries), nothing)
     table["grid_kw"] = solved(model.grid.kw) if model.grid else nothing
     table["loss_kw"] = solved(model.normal.surplus_kw)
-    table["unserved_kw"], table["curtailed_kw"] = solved(model.normal.shed_kw), solved(model.curtailed_kw)
+    table["unserved_kw"] = solved(model.normal.shed_kw)
+    table["curtailed_kw"] = solved(model.curtailed_kw)
     return pd.DataFrame(table)
 
 
 def network_tables(model: Model) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """Buses, lines, and how the model's power flow stands to the AC power flow of the same dispatch."""
-    case, wires = model.task.case, model.wires
-    tree, buses = case.tree, case.study.buses
+    case = model.task.case
+    wires = model.wires
+    tree = case.tree
+    buses = case.study.buses
     flow = model.flow.solved() if model.flow else powerflow.lossless(case, model.normal, wires)
     exact = powerflow.exact(case, model.normal, wires)
     voltage = np.sqrt(flow.squared_voltage)
@@ -112,7 +118,8 @@ def network_tables(model: Model) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, 
     )
     upgraded = wires != np.searchsorted(case.line_of, np.arange(len(wires)))
     new = np.array([is_new(line) for line in tree.lines], dtype=bool)
-    peak, limit = np.hypot(flow.kw, flow.kvar).max(axis=1), case.of_wires("limit_kva")[wires]
+    peak = np.hypot(flow.kw, flow.kvar).max(axis=1)
+    limit = case.of_wires("limit_kva")[wires]
     line_table = pd.DataFrame(
         {
             "from": [tree.buses[bus] for bus in tree.near],
@@ -150,12 +157,15 @@ def _flow_check(model: Model, flow: Flow, exact: Flow) -> dict[str, Any]:
 
 def frequency_tables(model: Model) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Simulate every event at every moment: each event's worst figures, and its course at its deepest nadir."""
-    case, days = model.task.case, model.task.days
+    case = model.task.case
+    days = model.task.days
     limits = case.study.security.frequency
     assert limits is not None
-    rows, courses = [], []
+    rows = []
+    courses = []
     for event in model.events:
-        lost, support = event.imbalance_kw(), event.support_values()
+        lost = event.imbalance_kw()
+        support = event.support_values()
         moments = np.flatnonzero(lost > 10 * NEGLIGIBLE_KW)
         if not len(moments):
             continue

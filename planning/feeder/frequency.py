@@ -75,7 +75,8 @@ def add_events(
         events += [Event(f"{unit_loss(b)}, charging", -1, b, b.kw) for b in blocks if b.technology == "battery"]
         if limits.load_loss_share:
             events.append(Event("loss of demand", -1, None, -limits.load_loss_share * served_kw))
-    rules, largest_kw = [], peak_kw + 2 * sum(float(block.unit_kw.max()) * block.most for block in blocks)
+    rules = []
+    largest_kw = peak_kw + 2 * sum(float(block.unit_kw.max()) * block.most for block in blocks)
     for event in events:
         rules += _size_of(event) + _support(event, blocks, served_kw, limits, largest_kw)
         rules += [event.keeps(cut) for cut in cuts if cut.event in (None, event.name)]
@@ -85,7 +86,8 @@ def add_events(
 def _size_of(event: Event) -> list[Any]:
     """Units share their block's power equally, so the loss of one of n is 1 / n of it."""
     event.lost_kw = cp.Variable(event.whole_kw.shape, nonneg=True)
-    block, power = event.lost, event.sign * event.whole_kw
+    block = event.lost
+    power = event.sign * event.whole_kw
     if block is None:
         return [event.lost_kw >= power]
     return [
@@ -97,10 +99,14 @@ def _size_of(event: Event) -> list[Any]:
 def _support(event: Event, blocks: list[Block], served_kw: Any, limits: Frequency, largest_kw: float) -> list[Any]:
     """What the surviving units give, and the headroom without which their response would not be linear."""
     nothing = cp.Constant(np.zeros(served_kw.shape))
-    inertia, damping, gain, rules = nothing, limits.load_damping * served_kw, nothing, []
+    inertia = nothing
+    damping = limits.load_damping * served_kw
+    gain = nothing
+    rules = []
     event.most_gain = nothing
     for block in blocks:
-        units, own = block.units, block is event.lost
+        units = block.units
+        own = block is event.lost
         if not isinstance(units, BatteryUnits | DieselUnits):
             continue
         rating = units.kw * (block.online - block.online_exceeds[0] if own else block.online)
@@ -128,13 +134,16 @@ def broken_cuts(events: list[Event], limits: Frequency) -> list[Cut]:
     The rate of change and the steady state are linear, so one cut settles each for good. The nadir is not even
     concave, so its tangent is trusted only for the event and moment at which it was taken.
     """
-    hz, linear, tangents = limits.nominal_hz, {}, []
+    hz = limits.nominal_hz
+    linear = {}
+    tangents = []
     planes = {
         "rate of change": np.array([limits.rocof_hz_per_s, 0.0, 0.0]) / hz,
         "steady state": np.array([0.0, limits.steady_hz, limits.steady_hz]) / hz,
     }
     for event in events:
-        lost, support = event.imbalance_kw(), event.support_values()
+        lost = event.imbalance_kw()
+        support = event.support_values()
         for limit, plane in planes.items():
             if (lost - plane @ support > NEGLIGIBLE_KW).any():
                 linear[limit] = Cut(limit, None, np.arange(len(lost)), np.outer(plane, np.ones(len(lost))))

@@ -50,7 +50,9 @@ class Model:
     """The problem of a task. With `losses`, the caller completes `flow` by its cone or by tangents."""
 
     def __init__(self, task: Task, learnt: Learnt, losses: bool, held: Mapping[str, Floats] | None = None) -> None:
-        self.task, case, days = task, task.case, task.days
+        self.task = task
+        case = task.case
+        days = task.days
         self.decisions = Decisions({**task.held, **(held or {})})
         self.blocks = add_plant(case, days, self.decisions, learnt.one_way)
         self.grid = add_grid(case, days)
@@ -112,7 +114,8 @@ class Model:
 
     def _accounts(self) -> None:
         """Yearly `investment`, and the others for each moment."""
-        case, nothing = self.task.case, cp.Constant(np.zeros(self.task.days.moments))
+        case = self.task.case
+        nothing = cp.Constant(np.zeros(self.task.days.moments))
         owning = [case.cost_per_unit(block.technology, block.units) * block.new for block in self.blocks]
         self.investment = sum(owning, cp.sum(cp.multiply(case.wire_cost, self.taken)) if case.wires else cp.Constant(0))
         self.running_cost = sum((block.units.cost_per_kwh * block.delivered_kw for block in self.blocks), nothing)
@@ -145,7 +148,8 @@ class Model:
 
     def daily_cost(self, unserved_cost_per_kwh: float | None = None) -> Any:
         """Operation and penalties on each day."""
-        days, operation = self.task.days, self.task.case.study.operation
+        days = self.task.days
+        operation = self.task.case.study.operation
         hourly = self.running_cost + operation.curtailment_cost_per_kwh * self.curtailed_kw
         hourly += (unserved_cost_per_kwh or operation.unserved_cost_per_kwh) * self.normal.shed_kw
         return selector(np.arange(days.moments) // days.hours, len(days.names)).T @ hourly
@@ -179,7 +183,9 @@ def _feared_cost(daily: Any, task: Task) -> tuple[Any, list[Any]]:
     features = task.days.features()
     distance = cdist(features, features)
     distance /= max(distance.max(), 1e-12)
-    price, worst, cost = cp.Variable(nonneg=True), cp.Variable(len(weight)), cp.Variable(len(weight))
+    price = cp.Variable(nonneg=True)
+    worst = cp.Variable(len(weight))
+    cost = cp.Variable(len(weight))
     origin, target = np.indices(distance.shape).reshape(2, -1)
     rules = [cost == daily, worst[origin] >= cost[target] - price * distance.ravel()]
     return weight.sum() * task.case.study.uncertainty.radius * price + weight @ worst, rules

@@ -57,7 +57,9 @@ class Block:
 
 
 def add_plant(case: Case, days: DaySet, decisions: Decisions, one_way: bool) -> list[Block]:
-    study, outputs, blocks = case.study, iter(flat(days.unit_kw)), []
+    study = case.study
+    outputs = iter(flat(days.unit_kw))
+    blocks = []
     for technology, units in study.plant():
         unit_kw = next(outputs) if technology in ("pv", "wind") else np.full(days.moments, units.kw)
         if units.existing + units.max_units == 0:
@@ -87,14 +89,18 @@ def reactive(units: Units, online: Any) -> tuple[Any, list[Any]]:
 
 
 def _store(block: Block, units: BatteryUnits, days: DaySet, decisions: Decisions, one_way: bool) -> None:
-    charge, usable = cp.Variable(days.moments, nonneg=True), cp.Variable(days.moments, nonneg=True)
-    discharge, room_kwh = block.delivered_kw, units.kwh - battery.floor(units.kwh, units.depth_of_discharge)
+    charge = cp.Variable(days.moments, nonneg=True)
+    usable = cp.Variable(days.moments, nonneg=True)
+    discharge = block.delivered_kw
+    room_kwh = units.kwh - battery.floor(units.kwh, units.depth_of_discharge)
     if units.initial_charge is None:
         midnight = decisions.make(f"midnight {units.name}", (), 0, room_kwh * block.most, whole=False)
     else:
         midnight = units.initial_charge * room_kwh * block.count
     after = battery.next_stored(usable, charge, discharge, units.charge_efficiency, units.discharge_efficiency)
-    block.kw, block.charge_kw, block.usable_kwh = discharge - charge, charge, usable
+    block.kw = discharge - charge
+    block.charge_kw = charge
+    block.usable_kwh = usable
     block.constraints += [
         charge <= units.kw * block.count,
         usable <= room_kwh * block.count,
@@ -102,7 +108,8 @@ def _store(block: Block, units: BatteryUnits, days: DaySet, decisions: Decisions
         usable[:: days.hours] == midnight,
     ]
     if one_way:
-        charging, most_kw = decisions.make(f"charging {units.name}", (days.moments,), 0, 1), units.kw * block.most
+        charging = decisions.make(f"charging {units.name}", (days.moments,), 0, 1)
+        most_kw = units.kw * block.most
         block.constraints += [
             charge <= most_kw * charging,
             discharge <= most_kw * (1 - charging),

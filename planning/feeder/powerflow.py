@@ -60,21 +60,22 @@ class State:
 
     def drawn(self, moments: Ints) -> tuple[Any, Any, list[Any]]:
         """The net kW and kvar that each bus takes from the feeder."""
-        load, at_bus = self.load_kw[:, moments], selector(self.buses, len(self.load_kw)).T
+        load = self.load_kw[:, moments]
+        at_bus = selector(self.buses, len(self.load_kw)).T
         if self.may_choose_shedding:
             shed = cp.Variable(load.shape, bounds=[np.zeros_like(load), load])
-            self._shed_by_bus, rules = (moments, shed), [cp.sum(shed, axis=0) == self.shed_kw[moments]]
+            self._shed_by_bus = (moments, shed)
+            rules = [cp.sum(shed, axis=0) == self.shed_kw[moments]]
         else:
-            shed, rules = (
-                cp.multiply(self.shares[:, moments], np.ones((len(load), 1)) @ self.shed_kw[moments][None]),
-                [],
-            )
+            shed = cp.multiply(self.shares[:, moments], np.ones((len(load), 1)) @ self.shed_kw[moments][None])
+            rules = []
         kw = load - shed - at_bus @ self.kw[:, moments]
         kvar = self.load_kvar[:, moments] - cp.multiply(self.kvar_per_kw[:, moments], shed)
         return kw, kvar - at_bus @ self.kvar[:, moments], rules
 
     def drawn_values(self) -> tuple[Floats, Floats]:
-        shed, at_bus = self.shares * self.shed_kw.value, selector(self.buses, len(self.load_kw)).T
+        shed = self.shares * self.shed_kw.value
+        at_bus = selector(self.buses, len(self.load_kw)).T
         if self._shed_by_bus is not None:
             shed[:, self._shed_by_bus[0]] = self._shed_by_bus[1].value
         return (
@@ -99,27 +100,33 @@ class BranchFlow:
     """
 
     def __init__(self, case: Case, state: State, moments: Ints, taken: Any, losses: bool) -> None:
-        tree, network = case.tree, case.study.network
+        tree = case.tree
+        network = case.study.network
         settled = taken.is_constant()
         self.wires = wires = np.flatnonzero(taken.value > 0.5) if settled else np.arange(len(case.wires))
         self.lines = lines = case.line_of[wires]
-        self.r, x, shape = case.r[wires], case.x[wires], (len(wires), len(moments))
+        self.r = case.r[wires]
+        x = case.x[wires]
+        shape = (len(wires), len(moments))
         near, far = (selector(ends, len(tree.buses)) for ends in (tree.near, tree.far))
         of_line = selector(lines, len(tree.lines)).T
-        self.kw, self.kvar = cp.Variable(shape), cp.Variable(shape)
+        self.kw = cp.Variable(shape)
+        self.kvar = cp.Variable(shape)
         limits = [network.min_voltage_pu**2, network.max_voltage_pu**2]
         self.voltage = cp.Variable((len(tree.buses), len(moments)), bounds=limits)
         self.sending = near[lines] @ self.voltage
         drawn_kw, drawn_kvar, self.constraints = state.drawn(moments)
         drop = squared_drop(_by_row(self.r), _by_row(x), self.kw, self.kvar)
-        arriving_kw, arriving_kvar = self.kw, self.kvar
+        arriving_kw = self.kw
+        arriving_kvar = self.kvar
         # Each line's squared current is measured against its own usual flow, which keeps its cone well scaled.
         usual = tree.paths @ np.hypot(state.load_kw, state.load_kvar).max(axis=1)
         self.base = np.maximum(usual, state.load_kw.sum(axis=0).max() / 20)[lines]
         self.current = cp.Variable(shape, nonneg=True) if losses else None
         if losses:
             squared = _by_row(self.base**2) @ self.current
-            arriving_kw, arriving_kvar = self.kw - _by_row(self.r) @ squared, self.kvar - _by_row(x) @ squared
+            arriving_kw = self.kw - _by_row(self.r) @ squared
+            arriving_kvar = self.kvar - _by_row(x) @ squared
             drop = drop - _by_row(self.r**2 + x**2) @ squared
             drawn_kvar = drawn_kvar - self._shunts(case, taken, (near + far).T / 2)
         self.constraints += [
@@ -156,7 +163,8 @@ class BranchFlow:
 
     def _only_if_taken(self, case: Case, taken: Any, spans: list[tuple[Floats, Floats]], reach: Floats) -> list[Any]:
         """A wire that is not taken carries nothing. The closer the spans, the shorter the search."""
-        rows, rules = case.optional, []
+        rows = case.optional
+        rules = []
         built = taken[rows][:, None] @ np.ones((1, reach.shape[1]))
         limit = case.of_wires("limit_kva")[rows, None]
         for flow, (least, most) in zip((self.kw, self.kvar), spans, strict=True):
@@ -169,8 +177,11 @@ class BranchFlow:
 
     def _spans(self, case: Case, state: State, moments: Ints) -> list[tuple[Floats, Floats]]:
         """The least and most kW, then kvar, that could flow in each wire, from the load and plant beyond it."""
-        network, paths = case.study.network, case.tree.paths[self.lines]
-        kw, kvar, plant = state.load_kw[:, moments], state.load_kvar[:, moments], state.plant_kva[:, None]
+        network = case.study.network
+        paths = case.tree.paths[self.lines]
+        kw = state.load_kw[:, moments]
+        kvar = state.load_kvar[:, moments]
+        plant = state.plant_kva[:, None]
         lost = np.zeros(1)
         if self.current is not None:
             apparent = paths @ (np.hypot(kw, kvar) + plant)
@@ -197,7 +208,8 @@ class BranchFlow:
 
     def tangent(self, point: tuple[Floats, Floats]) -> Any:
         """A plane that touches the cone from outside."""
-        (kw, kvar), (a, b) = self._scaled(), (part[self.lines] for part in point)
+        kw, kvar = self._scaled()
+        a, b = (part[self.lines] for part in point)
         return self.current >= cp.multiply(2 * a, kw) + cp.multiply(2 * b, kvar) - cp.multiply(
             a**2 + b**2, self.sending
         )
@@ -221,7 +233,8 @@ def exact(case: Case, state: State, wires: Ints) -> Flow:
 
 def excess(case: Case, flow: Flow, wires: Ints) -> Floats:
     """At each moment, by what share the worst voltage or loading is beyond its limit; below 0 if none is."""
-    network, voltage = case.study.network, flow.squared_voltage
+    network = case.study.network
+    voltage = flow.squared_voltage
     loading = np.hypot(flow.kw, flow.kvar) / case.of_wires("limit_kva")[wires, None]
     parts = [network.min_voltage_pu**2 - voltage, voltage - network.max_voltage_pu**2, loading - 1]
     return np.asarray(np.vstack(parts).max(axis=0))

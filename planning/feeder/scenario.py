@@ -21,7 +21,8 @@ _GIVEN_DAYS_RUN = 28
 
 def _calendar(weight: Floats) -> Ints:
     """Given days in an order that keeps each as near to its weight as whole days can (Sainte-Laguë's rule)."""
-    used, order = np.zeros(len(weight)), []
+    used = np.zeros(len(weight))
+    order = []
     for _ in range(max(_GIVEN_DAYS_RUN, len(weight))):
         order.append(int((weight / (2 * used + 1)).argmax()))
         used[order[-1]] += 1
@@ -32,7 +33,8 @@ class _Series:
     """Hourly kW on the given days: a profile where there is one day, and otherwise a column of a file."""
 
     def __init__(self, model: Model) -> None:
-        self.order, self.days = _calendar(model.task.days.weight), model.task.days
+        self.order = _calendar(model.task.days.weight)
+        self.days = model.task.days
         self.columns: dict[str, Floats] = {}
 
     def keys(self, kw: Floats) -> dict[str, Any]:
@@ -50,12 +52,14 @@ class _Series:
 def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     """Each bus is a zone, its demand one household, and the plant at a bus belongs to operators."""
     study = model.task.case.study
-    series, timeline = _Series(model), study.timeline()
+    series = _Series(model)
+    timeline = study.timeline()
     given = study.days.weights is not None
     loads = {load.name: load for load in study.loads}
     # Homes pay up to 1 by default, which in a small currency would buy nothing.
     ceiling = min(10.0 ** np.ceil(np.log10(2 * model.task.case.usual_price)), 1e5)
-    households, prices = [], {"comfort_price": float(ceiling)} if ceiling > 1 else {}
+    households = []
+    prices = {"comfort_price": float(ceiling)} if ceiling > 1 else {}
     for bus, kw in zip(study.buses, model.normal.load_kw, strict=True):
         if bus.load is not None and kw.any():
             shape = loads[bus.load]
@@ -83,7 +87,8 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
 
 def _zones(model: Model) -> list[dict[str, Any]]:
     """The source comes first, where a scenario's feeder is fed. Each bus has the power factor of its year's demand."""
-    case, zones = model.task.case, []
+    case = model.task.case
+    zones = []
     kwh, kvarh = (model.yearly(load.T) for load in (model.normal.load_kw, model.normal.load_kvar))
     for number in [case.tree.source, *np.sort(case.tree.far)]:
         zones.append(keys_for(case.study.buses[number], Zone, defaults=False))
@@ -94,8 +99,10 @@ def _zones(model: Model) -> list[dict[str, Any]]:
 
 
 def _feeder(model: Model) -> dict[str, Any]:
-    case, lines = model.task.case, []
-    tree, network = case.tree, case.study.network
+    case = model.task.case
+    lines = []
+    tree = case.tree
+    network = case.study.network
     for near, far, km, number in zip(tree.near, tree.far, tree.km.tolist(), model.wires, strict=True):
         wire = case.wires[number]
         line = {"from": tree.buses[near], "to": tree.buses[far], "r_ohm": wire.r_ohm, "x_ohm": wire.x_ohm}
@@ -107,7 +114,8 @@ def _feeder(model: Model) -> dict[str, Any]:
 
 def _operators(model: Model, series: _Series | None, taken: set[Any]) -> list[dict[str, Any]]:
     """One operator a bus, or more where a bus has two blocks of one technology. The first also owns the lines."""
-    case, days = model.task.case, float(model.task.days.weight.sum())
+    case = model.task.case
+    days = float(model.task.days.weight.sum())
     operators: list[dict[str, Any]] = []
     for block in model.blocks:
         if solved(block.count) <= 0:
@@ -129,7 +137,8 @@ def _operators(model: Model, series: _Series | None, taken: set[Any]) -> list[di
 
 
 def _asset(block: Block, series: _Series | None) -> dict[str, Any]:
-    units, count = block.units, float(block.count.value)
+    units = block.units
+    count = float(block.count.value)
     if isinstance(units, BatteryUnits):
         room_kwh = units.kwh * units.depth_of_discharge * count
         return units.model_dump(include={"charge_efficiency", "discharge_efficiency", "depth_of_discharge"}) | {

@@ -49,8 +49,11 @@ def optimise(task: Task) -> Solution:
 
 
 def _search(task: Task) -> Solution | Outcome:
-    study, learnt, bound = task.case.study, Learnt(), -np.inf
-    wants_losses, with_losses = study.network.power_flow != "linear" and bool(task.case.wires), False
+    study = task.case.study
+    learnt = Learnt()
+    bound = -np.inf
+    wants_losses = study.network.power_flow != "linear" and bool(task.case.wires)
+    with_losses = False
     for rounds in range(1, MOST_ROUNDS + 1):
         model, outcome = _solve_linear(task, learnt)
         if outcome.found and wants_losses:
@@ -95,7 +98,8 @@ def _solve_linear(task: Task, learnt: Learnt) -> tuple[Model, Outcome]:
 
 def _learn(model: Model, learnt: Learnt, rounds: int) -> bool:
     """Add whatever the solution breaks, and say whether there was anything."""
-    case, more = model.task.case, False
+    case = model.task.case
+    more = False
     for state in model.linear_states if case.wires else []:
         beyond = powerflow.excess(case, powerflow.lossless(case, state, model.wires), model.wires)
         known = learnt.watched.get(state.name, np.array([], dtype=np.int64))
@@ -103,7 +107,8 @@ def _learn(model: Model, learnt: Learnt, rounds: int) -> bool:
         # The cure for the worst few moments usually cures the rest.
         worst = np.argsort(-beyond)[: min(4**rounds, int((beyond > _TOLERANCE).sum()))]
         if len(worst):
-            learnt.watched[state.name], more = np.union1d(known, worst), True
+            learnt.watched[state.name] = np.union1d(known, worst)
+            more = True
     if case.study.operation.one_way_batteries and not learnt.one_way and two_way_kw(model).max() > 1e-3:
         learnt.one_way = more = True
     if limits := case.study.security.frequency:
@@ -140,7 +145,8 @@ def _explain(task: Task) -> NoReturn:
         eased = study if key == "max_lcoe" else study.model_copy(update=quick)
         found = _search(replace(task, case=replace(task.case, study=eased), method="stochastic"))
         if isinstance(found, Solution):
-            model, cure = found.model, "allow more units or line upgrades, or ease it"
+            model = found.model
+            cure = "allow more units or line upgrades, or ease it"
             if key == "max_lcoe":
                 cost = model.investment + model.yearly(model.running_cost)
                 cure = f"the least-cost design has {cost.value / max(model.yearly(model.served_kw).value, 1e-9):.4g}"

@@ -58,7 +58,8 @@ def simulate(lost_kw: Floats, support: Floats, lag_s: float) -> Response:
     inertia, damping, gain = support
 
     def slopes(_: float, state: Floats) -> Floats:
-        deviation, governed = state[::2], state[1::2] * lost_kw
+        deviation = state[::2]
+        governed = state[1::2] * lost_kw
         swing = (lost_kw - damping * deviation - governed) / inertia
         return np.column_stack([swing, (gain * deviation - governed) / lag_s / lost_kw]).ravel()
 

@@ -44,8 +44,10 @@ def design(case: Case, days: DaySet, method: Method) -> Solution:
 
 
 def compare(case: Case, chosen: Solution, unseen: DaySet, progress: Progress) -> pd.DataFrame:
-    task, rows = chosen.model.task, []
-    study, methods = task.case.study, get_args(Method)
+    task = chosen.model.task
+    rows = []
+    study = task.case.study
+    methods = get_args(Method)
     simple = study.network.power_flow == "linear" and not study.security.frequency
     for done, method in enumerate(methods):
         progress("Trying each design on unseen days", done, len(methods))
@@ -54,7 +56,8 @@ def compare(case: Case, chosen: Solution, unseen: DaySet, progress: Progress) ->
             optimise(Task(task.case, chunk, held=found.built, trial=True))
             for chunk in unseen.chunks(30 if simple else 4)
         ]
-        met, expected = pd.DataFrame([totals(trial.model) for trial in trials]).sum(), totals(found.model)
+        met = pd.DataFrame([totals(trial.model) for trial in trials]).sum()
+        expected = totals(found.model)
         investment = float(found.model.investment.value)
         row: dict[str, Any] = {"method": method, "status": found.status} | capacities(found.model)
         row |= {

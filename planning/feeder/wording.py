@@ -17,7 +17,8 @@ _IMPLAUSIBLE_OHM_PER_KM = 0.007
 
 
 def finding(design: Design, study: FeederStudy) -> str:
-    plant, parts = design.tables["plant"], []
+    plant = design.tables["plant"]
+    parts = []
     for technology, units in study.plant():
         new = float(plant["new_units"][plant["name"] == units.name].sum())
         if new > 0:
@@ -29,7 +30,9 @@ def finding(design: Design, study: FeederStudy) -> str:
     for work in ("new", "upgraded"):
         if km := design.assets[f"{work}_line_km"]:
             parts.append(f"{km:,.2f} km of {work} line")
-    cost, lcoe, penalties = design.objectives["cost"], design.objectives["lcoe"], design.details["penalties"]
+    cost = design.objectives["cost"]
+    lcoe = design.objectives["lcoe"]
+    penalties = design.details["penalties"]
     words = f"Build {listed(parts) or 'nothing new'}. The system costs {cost:,.2f} {study.currency} a year"
     if penalties >= 0.005:
         words += f", of which {penalties:,.2f} is penalties; the rest is"
@@ -46,8 +49,10 @@ def notes(design: Design, solution: Solution) -> list[str]:
 
 def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
     model = solution.model
-    study, details = model.task.case.study, design.details
-    operation, money = study.operation, study.currency
+    study = model.task.case.study
+    details = design.details
+    operation = study.operation
+    money = study.currency
     if operation.curtailment_cost_per_kwh:
         yield (
             f"Curtailment is penalised at {operation.curtailment_cost_per_kwh:,g} {money}/kWh and shedding at "
@@ -69,7 +74,9 @@ def _on_penalties(design: Design, solution: Solution) -> Iterator[str]:
 
 
 def _on_the_feeder(design: Design, solution: Solution) -> Iterator[str]:
-    study, flow, lines = solution.model.task.case.study, design.details["power_flow"], design.tables["lines"]
+    study = solution.model.task.case.study
+    flow = design.details["power_flow"]
+    lines = design.tables["lines"]
     measured = lines[(lines["km"] > 0) & (lines["r_ohm"] > 0)]
     if len(measured) and (ohm := (measured["r_ohm"] / measured["km"]).median()) < _IMPLAUSIBLE_OHM_PER_KM:
         yield (
@@ -100,7 +107,8 @@ def _on_the_feeder(design: Design, solution: Solution) -> Iterator[str]:
 
 
 def _on_the_method(design: Design, solution: Solution) -> Iterator[str]:
-    study, days = solution.model.task.case.study, solution.model.task.days
+    study = solution.model.task.case.study
+    days = solution.model.task.days
     if solution.status == "time_limit":
         yield "The search stopped at its time limit, so a cheaper design may exist; raise solver.time_limit_seconds."
     if not 8600 <= (hours := days.hour_weight.sum()) <= 8800:

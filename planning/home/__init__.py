@@ -18,7 +18,8 @@ def plan(study: HomeStudy, context: Context) -> Design:
     house = House(study, context)
     flows, appliances = house.sample_day()
     cases = {str(name): totals(steps, house.hours) for name, steps in flows.groupby("case", sort=False)}
-    before, after = cases["I"]["running_cost"], cases["III"]["running_cost"]
+    before = cases["I"]["running_cost"]
+    after = cases["III"]["running_cost"]
     assets = {"pv_kw": house.pv_kw, "battery_kwh": house.battery_kwh}
     design = Design(
         "evaluated",

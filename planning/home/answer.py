@@ -22,11 +22,14 @@ def totals(flows: pd.DataFrame, hours: float) -> dict[str, float]:
 
 def add_year(design: Design, house: House) -> None:
     """Cost the year, and state the design's objectives for its mean day."""
-    study, terms, flows = house.study, house.study.economics, house.whole_year()
+    study = house.study
+    terms = house.study.economics
+    flows = house.whole_year()
     year = {name: totals(steps, house.hours) for name, steps in flows.items()}
     pv_only, whole = (Investment(study, house.pv_kw, kwh) for kwh in (0.0, house.battery_kwh))
     pv_kwh = year["PV only"]["pv_kwh"] + year["PV only"]["spilled_kwh"]
-    rows, cash = [{"case": "I"} | year["I"]], {}
+    rows = [{"case": "I"} | year["I"]]
+    cash = {}
     for name, investment in (("PV only", pv_only), ("II", whole), ("III", whole)):
         saving = year["I"]["running_cost"] - year[name]["running_cost"]
         cash[name] = investment.cash_flow(saving)

@@ -13,7 +13,8 @@ class Schedule:
     """`kw` has a row for each appliance and a column for each step of a day."""
 
     def __init__(self, appliances: Sequence[FlexibleAppliance], step_minutes: int, max_running: int | None) -> None:
-        self.max_running, self._wh_per_kw = max_running, 1000 * step_minutes / 60
+        self.max_running = max_running
+        self._wh_per_kw = 1000 * step_minutes / 60
         self.kw = cp.Variable((len(appliances), 1440 // step_minutes), nonneg=True)
         self.constraints: list[cp.Constraint] = []
         jobs = [appliance.job(step_minutes) for appliance in appliances]
@@ -33,7 +34,8 @@ class Schedule:
             run = cp.Variable(len(job.runs_wh), boolean=True)
             self.constraints += [cp.sum(run) == 1, kw == run @ (job.runs_wh / self._wh_per_kw)]
             return run @ (job.runs_wh > 1e-6)
-        least_kw, most_kw = job.least_wh / self._wh_per_kw, job.most_wh / self._wh_per_kw
+        least_kw = job.least_wh / self._wh_per_kw
+        most_kw = job.most_wh / self._wh_per_kw
         on = cp.Variable(kw.size, boolean=True)
         self.constraints += [cp.sum(kw) == job.total_wh / self._wh_per_kw, kw <= cp.multiply(most_kw, on)]
         if adjustable:

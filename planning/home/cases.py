@@ -29,10 +29,13 @@ class House:
     """A study's home, sized and ready to be run."""
 
     def __init__(self, study: HomeStudy, context: Context) -> None:
-        self.study, self.label, self.progress = study, context.label, context.progress
+        self.study = study
+        self.label = context.label
+        self.progress = context.progress
         self.day, self.year = (replace(study.time.timeline(), days=days) for days in (1, 365))
         self._year_label = f"{self.label}, for the 365 days from time.start"
-        self.hours, self.sizes = self.day.hours, size(study, self.year, self._year_label)
+        self.hours = self.day.hours
+        self.sizes = size(study, self.year, self._year_label)
         self.operator = Operator(study.solver, self.hours, self.label)
         self.pv_kw = self.sizes.panels * study.sizing.panel_watts / 1000 if study.pv.kw is None else study.pv.kw
         sized_kwh = round(self.sizes.battery_kwh / study.battery.health, 3)
@@ -67,7 +70,8 @@ class House:
 
     def sample_day(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Each case's flows, and its appliances' hours."""
-        flows, appliances = [], []
+        flows = []
+        appliances = []
         times = [self.clock(step) for step in range(self.day.slots_a_day)]
         for done, case in enumerate(self.cases):
             self.progress("Running the sample day", done, len(self.cases))
@@ -84,14 +88,16 @@ class House:
         """What scheduling alone saves a home that buys all its electricity (Rana 2024, Table 32)."""
         rows = []
         for row in [Comparison(name="This tariff", max_running=self.study.max_running), *self.study.comparisons]:
-            given, place = self.sample, f"comparisons.{row.name}"
+            given = self.sample
+            place = f"comparisons.{row.name}"
             if row.import_price is not None:
                 prices = by_slot(row.import_price, self.day, f"{self.label}: {place}.import_price")
                 given = replace(given, import_price=by_clock(prices, self.day.slot_of_day, self.day.slots_a_day))
             usual, best = (
                 self.run_day(place, Case("", Plant(), on), given, row.max_running)[0] for on in (False, True)
             )
-            before, after = usual["power_cost"].sum(), best["power_cost"].sum()
+            before = usual["power_cost"].sum()
+            after = best["power_cost"].sum()
             rows.append(
                 {
                     "comparison": row.name,
@@ -106,8 +112,10 @@ class House:
 
     def whole_year(self) -> dict[str, pd.DataFrame]:
         """Each case's flows in every step. Managed appliances keep, for a month, the best hours of its mean day."""
-        year, given = self.year, conditions.over(self.study, self.year, self._year_label)
-        cases, flows = [self.cases[0], self.pv_only, *self.cases[1:]], dict[str, pd.DataFrame]()
+        year = self.year
+        given = conditions.over(self.study, self.year, self._year_label)
+        cases = [self.cases[0], self.pv_only, *self.cases[1:]]
+        flows = dict[str, pd.DataFrame]()
         for done, case in enumerate(cases):
             self.progress("Running a year", done, len(cases))
             timers_kw = np.tile(self.usual_kw.sum(axis=0), (12, 1))

@@ -14,7 +14,8 @@ from wattbazaar.scenarios.schema.equipment import PVParameters
 
 def scenario(house: House) -> dict[str, Any]:
     """Electricity only: a scenario has no gas, so the CHP unit is left out."""
-    study, store = house.study, house.plant.battery
+    study = house.study
+    store = house.plant.battery
     demand: dict[str, Any] = {"load": as_data(study.load, defaults=False)}
     if study.flexible:
         demand["flexible"] = [as_data(appliance, defaults=False) for appliance in study.flexible]
@@ -34,8 +35,10 @@ def scenario(house: House) -> dict[str, Any]:
 
 def planned(house: House) -> dict[str, float]:
     """The scenario's days with everything shared and foreseen, and appliances in the tariff's cheapest hours."""
-    study, timeline = house.study, house.study.time.timeline()
-    given, homes = conditions.over(study, timeline, house.label), 1 + study.neighbours
+    study = house.study
+    timeline = house.study.time.timeline()
+    given = conditions.over(study, timeline, house.label)
+    homes = 1 + study.neighbours
     prices = np.array([given.mean_day(timeline, timeline.day == day).import_price for day in range(timeline.days)])
     jobs = [appliance.job(timeline.step_minutes) for appliance in study.flexible]
     flexible_wh = sum((cheapest_wh(job, prices) for job in jobs), np.zeros(prices.shape))

@@ -30,7 +30,8 @@ class Conditions:
 
     def mean_day(self, timeline: Timeline, chosen: Flags) -> Self:
         """The mean of the `chosen` slots at each time of day."""
-        slot, steps = timeline.slot_of_day[chosen], timeline.slots_a_day
+        slot = timeline.slot_of_day[chosen]
+        steps = timeline.slots_a_day
         means = {field.name: by_clock(getattr(self, field.name)[chosen], slot, steps) for field in fields(self)}
         return replace(self, **means)
 

@@ -44,7 +44,9 @@ class Investment:
 
     def costs(self) -> Floats:
         """What the owner pays: first cost less subsidy, upkeep, and new batteries less the last one's unused life."""
-        terms, store, battery_cost = self.terms, self.study.battery, self.first_costs["battery"]
+        terms = self.terms
+        store = self.study.battery
+        battery_cost = self.first_costs["battery"]
         upkeep = self.pv_kw * self.study.pv.upkeep_per_kw_year + self.battery_kwh * store.upkeep_per_kwh_year
         costs = np.full(terms.years + 1, upkeep)
         costs[0] = sum(self.first_costs.values()) - self.subsidy

@@ -39,17 +39,20 @@ class Hub:
     def __init__(
         self, plant: Plant, given: Conditions, hours: float, schedule: Schedule | None = None, elastic: bool = False
     ) -> None:
-        self.plant, self.given, self.hours, self.schedule = plant, given, hours, schedule
+        self.plant = plant
+        self.given = given
+        self.hours = hours
+        self.schedule = schedule
         self.constraints = list(schedule.constraints) if schedule else []
-        chp, store = plant.chp, plant.battery
-        self.bought_kw, self.sold_kw = self._up_to(plant.import_kw), self._up_to(plant.export_kw)
+        chp = plant.chp
+        store = plant.battery
+        self.bought_kw = self._up_to(plant.import_kw)
+        self.sold_kw = self._up_to(plant.export_kw)
         self.pv_kw = self._up_to(plant.pv_kw * given.pv_per_kw)
         self.charge_kw, self.discharge_kw = (self._up_to(store.power_kw if store else 0.0) for _ in range(2))
         self.stored_kwh = self._up_to(store.kwh if store else 0.0)
-        self.chp_gas_kw, self.boiler_gas_kw = (
-            self._up_to(chp.gas_kw if chp else 0.0),
-            self._up_to(None if plant.heat else 0.0),
-        )
+        self.chp_gas_kw = self._up_to(chp.gas_kw if chp else 0.0)
+        self.boiler_gas_kw = self._up_to(None if plant.heat else 0.0)
         self.chp_kw = self.chp_gas_kw * (chp.electric_efficiency if chp else 0.0)
         self.short_kw, self.cold_kw = (self._up_to(None if elastic else 0.0) for _ in range(2))
         self.demand_kw = cp.Constant(given.load_kw) + (cp.sum(schedule.kw, axis=0) if schedule else 0.0)
@@ -122,7 +125,9 @@ class Operator:
     """Solves hubs, and remembers how far the solver got."""
 
     def __init__(self, solver: Solver, hours: float, label: str) -> None:
-        self.solver, self.hours, self.label = solver, hours, label
+        self.solver = solver
+        self.hours = hours
+        self.label = label
         self.outcomes: list[Outcome] = []
 
     def run(

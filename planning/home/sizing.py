@@ -24,7 +24,8 @@ class Sizes:
 
 def size(study: HomeStudy, year: Timeline, label: str) -> Sizes:
     rule = study.sizing
-    daily_kwh, sun_hours = rule.daily_kwh, rule.peak_sun_hours
+    daily_kwh = rule.daily_kwh
+    sun_hours = rule.peak_sun_hours
     if daily_kwh is None:
         fixed_wh = float(expected_wh(study.load, year, f"{label}: load").sum()) / year.days
         daily_kwh = (fixed_wh + sum(appliance.total_wh for appliance in study.flexible)) / 1000

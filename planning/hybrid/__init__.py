@@ -48,7 +48,8 @@ def plan(study: HybridStudy, context: Context) -> Design:
 
 def _optimise(candidates: list[System], given: list[Floats], context: Context) -> tuple[list[Sized], pd.DataFrame]:
     """The best design under each rule, and what each search found by itself."""
-    results, checks = [], []
+    results = []
+    checks = []
     for done, system in enumerate(candidates):
         context.progress("Searching for sizes", done, len(candidates))
         sized = size(system, context.label, given)
@@ -87,7 +88,8 @@ def _side_by_side(best: Sized, results: list[Sized], given: dict[str, Floats]) -
 
 def _planned(system: System, flows: pd.DataFrame, fixed_per_day: float) -> dict[str, float]:
     """What the plan expects of a day of its scenario."""
-    days, engine = scenario_days(system), system.study.diesel
+    days = scenario_days(system)
+    engine = system.study.diesel
     day = flows[system.year.timeline.day < days].sum() / days
     return {
         "cost_per_day": fixed_per_day + sum(system.running_costs(day).values()),
@@ -99,9 +101,13 @@ def _planned(system: System, flows: pd.DataFrame, fixed_per_day: float) -> dict[
 
 
 def _describe(best: Sized, label: str) -> Design:
-    system, sizes = best.system, best.found.sizes
-    study, year, money = system.study, system.year, system.study.currency
-    flows, figures = system.flows(sizes), system.figures(sizes)
+    system = best.system
+    sizes = best.found.sizes
+    study = system.study
+    year = system.year
+    money = system.study.currency
+    flows = system.flows(sizes)
+    figures = system.figures(sizes)
     totals = flows.sum()
     fixed_per_day = (figures["npc"] / system.annuity - sum(system.running_costs(totals).values())) / year.timeline.days
     details: dict[str, Any] = {key: value for key, value in figures.items() if key not in SIZE_KEYS.values()} | {

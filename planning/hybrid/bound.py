@@ -19,7 +19,8 @@ _WEAR_LINES = 12
 
 def _ownership(system: System, name: str, size: Any, wear: Any) -> Any:
     """A convex floor under a component's lifetime cost, which rises in steps with its wear."""
-    component, hours = system.study.components[name], len(system.hours.firm)
+    component = system.study.components[name]
+    hours = len(system.hours.firm)
     use = np.arange(hours + 1.0 if component.life_use else 1.0)
     cost = system.first_cost(name) + costs.later_cost(component, system.study.economics, use)
     if len(use) == 1:
@@ -31,17 +32,27 @@ def _ownership(system: System, name: str, size: Any, wear: Any) -> Any:
 
 def _problem(system: System, scale: float) -> cp.Problem:
     """Energy and sizes are in units of `scale` kWh, and cost is for `scale` times less, which the solver likes."""
-    study, plant, hours = system.study, system.plant, system.hours
-    count, eta, nothing = len(hours.firm), plant.converter_efficiency, cp.Constant(np.zeros(len(hours.firm)))
+    study = system.study
+    plant = system.plant
+    hours = system.hours
+    count = len(hours.firm)
+    eta = plant.converter_efficiency
+    nothing = cp.Constant(np.zeros(len(hours.firm)))
     size = {name: cp.Variable(nonneg=True) for name in study.components}
 
     def flow(present: object) -> Any:
         return cp.Variable(count, nonneg=True) if present else nothing
 
-    diesel, sold, unserved = flow(study.diesel), flow(study.export), flow(study.limits.max_unserved_share)
-    charge, discharge, rectified = flow(study.battery), flow(study.battery), flow(study.battery)
-    inverted, waiting = flow(study.battery or plant.pv_on_dc), flow(hours.may_wait.any())
-    pv, wind = hours.pv * size.get("pv", 0.0), hours.wind * size.get("wind", 0.0)
+    diesel = flow(study.diesel)
+    sold = flow(study.export)
+    unserved = flow(study.limits.max_unserved_share)
+    charge = flow(study.battery)
+    discharge = flow(study.battery)
+    rectified = flow(study.battery)
+    inverted = flow(study.battery or plant.pv_on_dc)
+    waiting = flow(hours.may_wait.any())
+    pv = hours.pv * size.get("pv", 0.0)
+    wind = hours.wind * size.get("wind", 0.0)
     load = (hours.firm + hours.flexible) / scale + cp.hstack([np.zeros(1), waiting[:-1]]) - waiting
     limits = [
         pv * (1 - plant.pv_on_dc) + wind + diesel + inverted + unserved >= load + rectified + sold,

@@ -85,7 +85,8 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     """The `FLOWS` of one hour, from the levels and the running diesel of the hour before."""
     pv_kw, wind_kw, capacity, converter_kw, diesel_kw = sizes
     pv, wind, firm, flexible, may_wait = hour
-    eta, step_limit = plant.converter_efficiency, capacity * plant.kw_per_kwh
+    eta = plant.converter_efficiency
+    step_limit = capacity * plant.kw_per_kwh
     dc = pv * pv_kw * plant.pv_on_dc
     ac = pv * pv_kw - dc + wind * wind_kw
     stored *= plant.kept
@@ -99,7 +100,8 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     need = max(firm + due - ac, 0.0)
     ac = max(ac - firm - due, 0.0)
     inverted = min(need, dc * eta, converter_kw)
-    need, dc = need - inverted, max(dc - inverted / eta, 0.0)
+    need = need - inverted
+    dc = max(dc - inverted / eta, 0.0)
 
     from_store = min(can_give * eta, converter_kw - inverted)
     to_store = min(max(can_take - dc, 0.0) / eta, converter_kw - inverted)
@@ -112,7 +114,8 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
 
     direct = min(dc, can_take)
     rectified = min(ac + spare_diesel, to_store)
-    dc, spare = dc - direct, ac + spare_diesel - rectified
+    dc = dc - direct
+    spare = ac + spare_diesel - rectified
     offered = spare + min(dc * eta, max(converter_kw - inverted - rectified, 0.0))
     caught_up = min(waiting, offered)
     # Spare diesel output is used first and never sold.
@@ -120,7 +123,8 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     from_ac = min(caught_up + sold, spare)
     from_dc = caught_up + sold - from_ac
 
-    charge, discharge = direct + rectified * eta, released / eta
+    charge = direct + rectified * eta
+    discharge = released / eta
     spilt = spare - from_ac + max(dc - from_dc / eta, 0.0)
     loss = (inverted + from_dc) * (1.0 / eta - 1.0) + rectified * (1.0 - eta)
     stored = _next_stored(stored, charge, discharge, plant.charge_efficiency, plant.discharge_efficiency, 1.0)
@@ -134,11 +138,15 @@ def trace(plant: Plant, hours: Hours, sizes: Floats) -> Floats:
     count = len(hours.firm)
     flows = np.empty((count, len(FLOWS)))
     design = (sizes[0], sizes[1], sizes[2], sizes[3], sizes[4])
-    stored, waiting, running = _floor(sizes[2], plant.depth_of_discharge), 0.0, 0.0
+    stored = _floor(sizes[2], plant.depth_of_discharge)
+    waiting = 0.0
+    running = 0.0
     for t in range(-min(WARM_UP_HOURS, count), count):
         hour = (hours.pv[t], hours.wind[t], hours.firm[t], hours.flexible[t], hours.may_wait[t])
         row = _hour(plant, design, hour, stored, waiting, running)
-        running, waiting, stored = row[3], row[9], row[10]
+        running = row[3]
+        waiting = row[9]
+        stored = row[10]
         for column in range(len(FLOWS)):
             flows[t, column] = row[column]
     return flows
@@ -151,7 +159,8 @@ def totals(plant: Plant, hours: Hours, designs: Floats) -> Floats:
     Designs run in batches whose sizes, levels and sums lie in one flat array at fixed offsets. The compiler can then
     prove that they do not overlap, and uses vector instructions.
     """
-    count, n = len(hours.firm), _LANES
+    count = len(hours.firm)
+    n = _LANES
     result = np.empty((len(designs), len(TOTALS)))
     for first in range(0, len(designs), n):
         batch = designs[first : first + n]
@@ -166,7 +175,9 @@ def totals(plant: Plant, hours: Hours, designs: Floats) -> Floats:
             for i in range(n):
                 design = (a[i], a[n + i], a[2 * n + i], a[3 * n + i], a[4 * n + i])
                 row = _hour(plant, design, hour, a[5 * n + i], a[6 * n + i], a[7 * n + i])
-                a[5 * n + i], a[6 * n + i], a[7 * n + i] = row[10], row[9], row[3]
+                a[5 * n + i] = row[10]
+                a[6 * n + i] = row[9]
+                a[7 * n + i] = row[3]
                 a[8 * n + i] += row[1]
                 a[9 * n + i] += row[2]
                 a[10 * n + i] += row[3]

@@ -31,7 +31,8 @@ def _generation(option: PVOption | WindOption, model: type[Section], kw: float) 
 
 def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     """A scenario has one bus, so the converter's losses are folded into PV and battery."""
-    study, eta = system.study, system.plant.converter_efficiency
+    study = system.study
+    eta = system.plant.converter_efficiency
     kw = {name: float(sizes[axis]) for name, axis in AXES.items()}
     operator: dict[str, Any] = {}
     if study.pv and kw["pv"]:
@@ -40,7 +41,8 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     if study.wind and kw["wind"]:
         operator["wind"] = _generation(study.wind, Turbine, kw["wind"])
     if study.battery and kw["battery"]:
-        cells, power = study.battery, kw["battery"] * study.battery.kw_per_kwh
+        cells = study.battery
+        power = kw["battery"] * study.battery.kw_per_kwh
         operator["battery"] = keys_for(cells, BatteryParameters) | {"kwh": kw["battery"]}
         if system.plant.pv_on_dc:
             # Charging from PV bypasses the converter: count the store as the AC energy it would become.
@@ -71,7 +73,8 @@ def _own_series(system: System, sizes: Floats, label: str) -> dict[str, Floats]:
 
     Load that waits is placed in the hours in which the plan serves it.
     """
-    study, flows = system.study, system.flows(sizes)
+    study = system.study
+    flows = system.flows(sizes)
     when_served = (flows["served"] + flows["unserved"] - system.hours.firm).to_numpy().clip(min=0.0)
     series = {}
     for user in study.users:
@@ -96,7 +99,8 @@ def build_scenario(
     system: System, sizes: Floats, lcoe: float, fixed_cost_per_day: float, label: str
 ) -> tuple[dict[str, Any] | None, dict[str, pd.DataFrame]]:
     """The scenario's data and the table it reads; nothing where nothing is built."""
-    study, timeline = system.study, system.year.timeline
+    study = system.study
+    timeline = system.year.timeline
     if not (operator := _operator(system, sizes)):
         return None, {}
     series = _own_series(system, sizes, label)

@@ -69,10 +69,13 @@ def swarm(
         to_own, to_leader = _ACCELERATION * rng.random((2, *place.shape))
         speed = inertia * speed + to_own * (own - place) + to_leader * (own[leader] - place)
         moved = np.clip(place + np.clip(speed, -_TOP_SPEED * span, _TOP_SPEED * span), box.low, box.high)
-        place, speed = moved, moved - place
+        speed = moved - place
+        place = moved
         cost, excess = evaluate(box.snap(place))
         better = (excess < own_excess) | ((excess == own_excess) & (cost < own_cost))
-        own[better], own_cost[better], own_excess[better] = place[better], cost[better], excess[better]
+        own[better] = place[better]
+        own_cost[better] = cost[better]
+        own_excess[better] = excess[better]
         leader = np.lexsort((own_cost, own_excess))[0]
         history.append(np.nan if own_excess[leader] else float(own_cost[leader]))
     return Found(float(own_excess[leader]), float(own_cost[leader]), box.snap(own[leader])), history

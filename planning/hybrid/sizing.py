@@ -31,8 +31,10 @@ class Sized:
 
 def _ranges(system: System, widening: Floats, known: Sequence[Floats]) -> Box:
     """The user's limits or, where there are none, `widening` times a generous guess that takes in `known` designs."""
-    study, year = system.study, system.year
-    demand, peak = year.total_kwh.mean(), year.total_kwh.max()
+    study = system.study
+    year = system.year
+    demand = year.total_kwh.mean()
+    peak = year.total_kwh.max()
     guesses = {
         "pv": 4 * demand / max(year.pv.mean(), 0.02),
         "wind": 4 * demand / max(year.wind.mean(), 0.02),
@@ -42,21 +44,24 @@ def _ranges(system: System, widening: Floats, known: Sequence[Floats]) -> Box:
     }
     low, high, module = np.zeros((3, len(AXES)))
     for name, component in study.components.items():
-        axis, (fixed, most, step) = AXES[name], component.limits
+        axis = AXES[name]
+        fixed, most, step = component.limits
         if most is None:
             guess = max(guesses[name], 2 * (step or 0.0), *(1.1 * sizes[axis] for sizes in known))
             most = min(guess * widening[axis], _LARGEST)
         if fixed is not None:
             low[axis] = high[axis] = fixed
         elif step:
-            high[axis], module[axis] = np.floor(most / step + 1e-9) * step, step
+            high[axis] = np.floor(most / step + 1e-9) * step
+            module[axis] = step
         else:
             high[axis] = most
     return Box(low, high, module)
 
 
 def _search(system: System, box: Box, known: Sequence[Floats]) -> Sized:
-    settings, rng = system.study.search, generator(system.study.seed, "swarm")
+    settings = system.study.search
+    rng = generator(system.study.seed, "swarm")
     if (box.low == box.high).all():
         return Sized(system, box, best_of(system.evaluate, box.low[np.newaxis]), [])
     found, history = swarm(system.evaluate, box, settings.particles, settings.iterations, rng)
@@ -78,7 +83,8 @@ def size(system: System, label: str, known: Sequence[Floats] = ()) -> Sized:
     """
     components = system.study.components
     guessed = np.array([name in components and components[name].limits[:2] == (None, None) for name in AXES])
-    widening, tried = np.ones(len(AXES)), list(known)
+    widening = np.ones(len(AXES))
+    tried = list(known)
     previous: Sized | None = None
     for _ in range(_WIDENINGS + 1):
         sized = _search(system, _ranges(system, widening, known), tried)

@@ -21,7 +21,9 @@ _ROUNDING = 1e-9
 
 
 def _plant(study: HybridStudy, rule: Rule) -> dispatch.Plant:
-    cells, engine, export = study.battery or BatteryParameters(), study.diesel, study.export
+    cells = study.battery or BatteryParameters()
+    engine = study.diesel
+    export = study.export
     return dispatch.Plant(
         pv_on_dc=float(study.pv is not None and study.pv.bus == "dc"),
         converter_efficiency=study.converter.efficiency if study.converter else 1.0,
@@ -42,7 +44,9 @@ class System:
     """Sizes are rows of five numbers, in the order of `AXES`."""
 
     def __init__(self, study: HybridStudy, year: Year, rule: Rule) -> None:
-        self.study, self.year, self.rule = study, year, rule
+        self.study = study
+        self.year = year
+        self.rule = rule
         self.plant = _plant(study, rule)
         self.hours = year.hours(study.flexibility)
         self.demand_kwh = float(year.total_kwh.sum())
@@ -79,7 +83,8 @@ class System:
 
     def running_costs(self, totals: Any) -> dict[str, Any]:
         """A year's fuel, diesel upkeep and (negative) sales, from totals that are numbers, arrays or expressions."""
-        engine, export = self.study.diesel, self.study.export
+        engine = self.study.diesel
+        export = self.study.export
         return {
             "fuel": self.litres(totals) * (engine.fuel_price if engine else 0.0),
             "upkeep": totals["running"] * (engine.upkeep_per_kw_hour if engine else 0.0),
@@ -101,7 +106,8 @@ class System:
         for name, component in self.study.components.items():
             later = costs.later_cost(component, self.study.economics, self.use(name, designs, totals))
             cost = cost + designs[:, AXES[name]] * (self.first_cost(name) + later)
-        limits, served = self.study.limits, self.demand_kwh - totals["unserved"]
+        limits = self.study.limits
+        served = self.demand_kwh - totals["unserved"]
         over = (totals["unserved"] / self.demand_kwh - limits.max_unserved_share).clip(min=0.0)
         if limits.min_renewable_share:
             over += (totals["diesel"] - (1 - limits.min_renewable_share) * served).clip(min=0.0) / self.demand_kwh
@@ -115,7 +121,8 @@ class System:
         ]
         rows: list[tuple[str, str, float, float]] = []
         for name, component in self.study.components.items():
-            size, use = sizes[AXES[name]], costs.whole_use(self.use(name, sizes, totals))[0]
+            size = sizes[AXES[name]]
+            use = costs.whole_use(self.use(name, sizes, totals))[0]
             rows.append((name, "capital", 0.0, size * self.first_cost(name)))
             rows += [
                 (name, what, when, size * sum_) for what, when, sum_ in costs.payments(component, economics.years, use)
@@ -133,10 +140,12 @@ class System:
 
     def figures(self, sizes: Floats) -> dict[str, Any]:
         """What one design costs and does. Energy, fuel and CO2 are for a year."""
-        study, totals = self.study, self.flows(sizes).sum()
+        study = self.study
+        totals = self.flows(sizes).sum()
         cost = float(self.evaluate(sizes[np.newaxis])[0][0])
         capital = sum(sizes[AXES[name]] * self.first_cost(name) for name in study.components)
-        served, litres = self.demand_kwh - totals["unserved"], self.litres(totals)
+        served = self.demand_kwh - totals["unserved"]
+        litres = self.litres(totals)
         served *= served > _ROUNDING * self.demand_kwh
         delivered = served + totals["sold"]
         figures = {key: sizes[AXES[name]] for name, key in SIZE_KEYS.items() if name in study.components} | {

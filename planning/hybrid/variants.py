@@ -35,7 +35,8 @@ def with_flexibility(study: HybridStudy, categories: Sequence[str], share: float
 
 
 def _comparisons(study: HybridStudy) -> Iterator[Variant]:
-    compare, names = study.compare, study.categories
+    compare = study.compare
+    names = study.categories
     for diesel in [False] * compare.without_diesel + [study.diesel is not None]:
         plant = {"plant": "with diesel" if diesel else "without diesel"}
         if compare.categories:

@@ -22,7 +22,8 @@ def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]
         text += f", and {figures['renewable_share']:.0%} of the energy is renewable"
     text += "."
     if study.grid_extension:
-        km, distance = details["break_even_km"], study.grid_extension.distance_km
+        km = details["break_even_km"]
+        distance = study.grid_extension.distance_km
         if km <= 0:
             text += " That beats a line to the grid at any distance."
         else:
@@ -39,7 +40,8 @@ def _binding(best: Sized, fixed_too: bool) -> list[str]:
     """The user's limits that the design has reached."""
     reached = []
     for name, component in best.system.study.components.items():
-        (fixed, most, _), axis = component.limits, AXES[name]
+        fixed, most, _ = component.limits
+        axis = AXES[name]
         if fixed is not None and fixed_too:
             reached.append(f"{name}.{component.unit} = {fixed:g}")
         elif fixed is None and most is not None and best.found.sizes[axis] >= 0.999 * best.box.high[axis]:
@@ -49,8 +51,11 @@ def _binding(best: Sized, fixed_too: bool) -> list[str]:
 
 def _broken(best: Sized) -> tuple[str, str]:
     """The limits that the design breaks, and what it does instead."""
-    system, limits = best.system, best.system.study.limits
-    figures, keys, facts = system.figures(best.found.sizes), [], []
+    system = best.system
+    limits = best.system.study.limits
+    figures = system.figures(best.found.sizes)
+    keys = []
+    facts = []
     unserved = system.flows(best.found.sizes)["unserved"].to_numpy()
     if unserved.sum() > (limits.max_unserved_share + 1e-10) * system.demand_kwh:
         short = np.flatnonzero(unserved > 1e-10 * system.demand_kwh / len(unserved))
@@ -74,7 +79,9 @@ def no_solution(best: Sized) -> str:
 
 
 def notes(best: Sized, design: Design) -> list[str]:
-    study, details, said = best.system.study, design.details, []
+    study = best.system.study
+    details = design.details
+    said = []
     if best.found.excess:
         said.append("This design does not meet {}: it {}.".format(*_broken(best)))
     if reached := _binding(best, fixed_too=False):

@@ -32,7 +32,8 @@ class Accounts:
     power step counts for as much more as it wears more."""
 
     def __init__(self, study: MultiyearStudy, days: Days) -> None:
-        self.study, self.days = study, days
+        self.study = study
+        self.days = days
         self.years = years = study.economics.years
         self.battery = study.battery or NO_BATTERY
         self.running, self.made, self.credited, self.cycled = len(SIZES) + np.arange(4 * years).reshape(4, years)
@@ -51,8 +52,10 @@ class Accounts:
                 yield place, name, technology, getattr(technology, "unit_kw", 1.0)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        study, hours = self.study, len(self.days.demand_kw)
-        low, high = np.zeros(self.count), np.zeros(self.count)
+        study = self.study
+        hours = len(self.days.demand_kw)
+        low = np.zeros(self.count)
+        high = np.zeros(self.count)
         for place, _, technology, _ in self.built():
             low[place], high[place] = technology.size_range
         if study.converter is None:
@@ -116,7 +119,8 @@ class Accounts:
         """The parts of the net present cost (eq. 2-8). A subsidised unit's residual value is shared like its cost."""
         parts = {part: np.zeros(self.count) for part in COST_PARTS}
         for place, name, technology, unit in self.built():
-            price, paid = unit * technology.capital, self.study.policy.paid_share(name)
+            price = unit * technology.capital
+            paid = self.study.policy.paid_share(name)
             parts["first cost"][place] = price * paid
             if isinstance(technology, Lasting):
                 count, discounted, left = self._renewals(place, technology, wear)
@@ -139,10 +143,12 @@ class Accounts:
         for place, _, technology, unit in self.built():
             renewed = self._renewals(place, technology, wear)[0] if isinstance(technology, Lasting) else 0.0
             emissions[place] = unit * technology.co2_kg * (1.0 + renewed)
-            land[place], jobs[place] = unit * technology.land_m2, unit * technology.jobs
+            land[place] = unit * technology.land_m2
+            jobs[place] = unit * technology.jobs
         if engine := self.study.diesel:
             worn_kw = engine.unit_kw * self.days.weight / engine.life_hours
-            emissions[self.running], jobs[self.running] = worn_kw * engine.co2_kg, worn_kw * engine.jobs
+            emissions[self.running] = worn_kw * engine.co2_kg
+            jobs[self.running] = worn_kw * engine.jobs
             emissions += engine.co2_kg_per_litre * self.litres().sum(axis=0)
             jobs[self.credited] = engine.jobs_per_gwh * self.days.weight / 1e6
         lighting[LAMPS] = 100.0 / self.lamps

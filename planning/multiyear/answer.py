@@ -67,7 +67,8 @@ def _notes(accounts: Accounts, life: Life, years: pd.DataFrame) -> list[str]:
 
 def design_of(accounts: Accounts, life: Life, gap: float | None, year: int) -> Design:
     """The design, with the scenario of a year counted from 1."""
-    study, years = accounts.study, pd.DataFrame(year_table(accounts, life))
+    study = accounts.study
+    years = pd.DataFrame(year_table(accounts, life))
     objectives = {name: float(row @ life.decisions) for name, row in accounts.objectives(life.wear).items()}
     objectives["unserved"] = float(years["unserved_kwh"].mean())
     if study.lighting is None:

@@ -42,36 +42,49 @@ class Committer:
     """Runs the years of one design at least cost. Cycling is free up to what the sizing has already paid for."""
 
     def __init__(self, operation: Operation, wear: Wear) -> None:
-        self._operation, accounts, hourly = operation, operation.accounts, operation.hourly
-        objectives, first = accounts.objectives(wear), [accounts.running[0], accounts.made[0]]
+        self._operation = operation
+        accounts = operation.accounts
+        hourly = operation.hourly
+        objectives = accounts.objectives(wear)
+        first = [accounts.running[0], accounts.made[0]]
         per_hour, per_kwh = objectives["cost"][first]
         full_load = per_kwh + per_hour / operation.unit_kw or 1.0
         # Beyond the year's own columns: diesel kWh that count towards jobs, and those by which jobs fall short.
-        self._credited, self._lacking = operation.width, operation.width + 1
+        self._credited = operation.width
+        self._lacking = operation.width + 1
         cost = np.zeros(operation.width + 2)
-        cost[hourly.running], cost[hourly.diesel_kw] = per_hour / full_load + 1e-3, per_kwh / full_load + 1e-3
+        cost[hourly.running] = per_hour / full_load + 1e-3
+        cost[hourly.diesel_kw] = per_kwh / full_load + 1e-3
         # Ties go to sparing the battery, whose wear is paid for, and then to serving demand.
-        cost[operation.flows], cost[hourly.unserved_kw], cost[self._lacking] = 1e-4, 1e-5, 20.0
+        cost[operation.flows] = 1e-4
+        cost[hourly.unserved_kw] = 1e-5
+        cost[self._lacking] = 20.0
         wear_price = objectives["cost"][accounts.cycled[0]] * accounts.discount[0] / accounts.discount.mean()
         cost[operation.misses.cycled_kwh] = wear_price / full_load
         self._jobs = objectives["jobs"][[accounts.running[0], accounts.credited[0]]]
         self._jobs /= self._jobs @ [1 / operation.unit_kw, 1.0] or 1.0
         self._jobs_wanted = operation.width + 2
         rows = np.zeros((2, operation.width + 3))
-        rows[0, hourly.diesel_kw], rows[0, self._credited] = 1.0, -1.0
-        rows[1, hourly.running], rows[1, self._credited :] = self._jobs[0], (self._jobs[1], 1.0, -1.0)
+        rows[0, hourly.diesel_kw] = 1.0
+        rows[0, self._credited] = -1.0
+        rows[1, hourly.running] = self._jobs[0]
+        rows[1, self._credited :] = (self._jobs[1], 1.0, -1.0)
         self._settled = np.zeros(operation.hours, dtype=bool)
         self._program = operation.program(np.append(cost, 0.0))
         self._program.add_rows(rows, np.zeros(2), np.full(2, np.inf))
 
     def run(self, given: Given, wanted_kwh: float, for_jobs: Floats) -> Hourly | None:
         """A year's dispatch, or None if none is found. It keeps the jobs of `for_jobs`: running hours, and kWh."""
-        operation, program = self._operation, self._program
+        operation = self._operation
+        program = self._program
         for hasty in (True, False):
-            program.low[:], program.high[:], self._settled[:] = 0.0, np.inf, False
+            program.low[:] = 0.0
+            program.high[:] = np.inf
+            self._settled[:] = False
             program.low[operation.given] = program.high[operation.given] = given
             program.high[np.concatenate(operation.misses[:3])] = 0.0
-            program.high[self._credited], program.low[self._jobs_wanted] = wanted_kwh, self._jobs @ for_jobs
+            program.high[self._credited] = wanted_kwh
+            program.low[self._jobs_wanted] = self._jobs @ for_jobs
             if not program.solve():
                 return None
             if self._settle(given.battery_kwh, hasty):
@@ -81,7 +94,8 @@ class Committer:
 
     def _settle(self, kwh: float, hasty: bool) -> bool:
         """Make choices until none is left. Being `hasty` gives up freedom that a tight year may need."""
-        program, running = self._program, self._operation.hourly.running
+        program = self._program
+        running = self._operation.hourly.running
         patience = _PATIENCE if hasty else 0
         if hasty:
             self._keep_steps()
@@ -100,7 +114,8 @@ class Committer:
 
     def _keep_steps(self) -> None:
         """Bar the power steps above each hour's present one, or settling one hour would only unsettle another."""
-        operation, program = self._operation, self._program
+        operation = self._operation
+        program = self._program
         steps = len(operation.tops)
         in_use = (program.values[operation.flows] > _NOISE).reshape(2, steps, -1).any(axis=0)
         highest = (in_use * np.arange(steps)[:, None]).max(axis=0)
@@ -110,11 +125,14 @@ class Committer:
     def _fix(self, fixes: Sequence[Fix], below: float = np.inf) -> bool:
         """Keep these bounds if the year can still be run, at a cost `below` that."""
         program = self._program
-        low, high = program.low.copy(), program.high.copy()
+        low = program.low.copy()
+        high = program.high.copy()
         for fix in fixes:
-            program.low[fix.columns], program.high[fix.columns] = fix.low, fix.high
+            program.low[fix.columns] = fix.low
+            program.high[fix.columns] = fix.high
         if not (solved := program.solve(below)):
-            program.low[:], program.high[:] = low, high
+            program.low[:] = low
+            program.high[:] = high
         return solved
 
     def _choose(self, choices: Sequence[Choice]) -> bool:
@@ -125,7 +143,8 @@ class Committer:
 
     def _diesel_choices(self, thrifty: bool) -> list[Choice]:
         """Round the units that nearly run and, in each day, the hours that are nearest to a whole number."""
-        program, columns = self._program, self._operation.hourly.running
+        program = self._program
+        columns = self._operation.hourly.running
         running = program.values[columns]
         part = running - np.floor(running + _NOISE)
         nearly_off = thrifty & (part < _NEARLY_OFF)
@@ -134,15 +153,19 @@ class Committer:
         chosen = (rank < _ROUNDED_AT_ONCE * np.isfinite(doubt).sum(axis=1, keepdims=True)).ravel() | (part > _NEARLY_ON)
         choices = []
         for hour in np.flatnonzero(chosen):
-            column, below = columns[hour], np.floor(running[hour])
-            up, down = Fix(column, below + 1, program.high[column]), Fix(column, program.low[column], below)
+            column = columns[hour]
+            below = np.floor(running[hour])
+            up = Fix(column, below + 1, program.high[column])
+            down = Fix(column, program.low[column], below)
             choices.append(Choice([up, down], down if nearly_off[hour] else None))
         return choices
 
     def _battery_choices(self, kwh: float) -> list[Choice]:
         """Hold to one flow each hour that mixes directions or steps, or whose step is not that of its power."""
-        operation, program = self._operation, self._program
-        battery, steps = operation.accounts.battery, len(operation.tops)
+        operation = self._operation
+        program = self._program
+        battery = operation.accounts.battery
+        steps = len(operation.tops)
         flows = program.values[operation.flows]
         net_kw = flows[:steps].sum(axis=0) - flows[steps:].sum(axis=0)
         step = step_of(battery, kwh, np.abs(net_kw))
@@ -151,9 +174,11 @@ class Committer:
         lower = step_of(battery, kwh, np.abs(net_kw) / _NEARLY_LOWER_STEP)
         choices = []
         for hour in np.flatnonzero(stray_kw > 10 * _NOISE):
-            columns, fixes = operation.flows[:, hour], []
+            columns = operation.flows[:, hour]
+            fixes = []
             # The second time that an hour is chosen, its power is held inside the step, so the loop ends.
-            again, self._settled[hour] = self._settled[hour], True
+            again = self._settled[hour]
+            self._settled[hour] = True
             for flow in range(2 * steps):
                 only = np.arange(2 * steps) == flow
                 least_kw = operation.tops[flow % steps - 1] * kwh + 100 * _NOISE if again and flow % steps else 0.0

@@ -50,7 +50,8 @@ def lighting_day_kw(study: MultiyearStudy) -> Floats:
 
 
 def representative_days(study: MultiyearStudy, label: str) -> Days:
-    timeline, count = study.timeline(), study.economics.representative_days
+    timeline = study.timeline()
+    count = study.economics.representative_days
     hour = (timeline.month - 1) * count // 12 * 24 + timeline.slot_of_day
     demand = np.zeros(timeline.slots)
     for user in study.users:

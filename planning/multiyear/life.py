@@ -30,9 +30,12 @@ class Life:
 
 def powers_kw(accounts: Accounts, life: Life, year: int) -> dict[str, Floats]:
     """A year's flows at the AC bus. PV and wind are curtailed in proportion to what each could give."""
-    days, hourly, given = accounts.days, life.years[year], life.given(accounts, year)
+    days = accounts.days
+    hourly = life.years[year]
+    given = life.given(accounts, year)
     efficiency = np.array([step.efficiency for step in accounts.battery.steps])
-    pv, wind = given.aged_pv_kw * days.pv_per_kw, given.aged_wind_kw * days.wind_per_kw
+    pv = given.aged_pv_kw * days.pv_per_kw
+    wind = given.aged_wind_kw * days.wind_per_kw
     used = hourly.renewable_kw / (pv + wind).clip(min=1e-12)
     return {
         "demand": given.growth * days.demand_kw,
@@ -62,7 +65,8 @@ def hour_table(accounts: Accounts, life: Life) -> pd.DataFrame:
 
 def year_table(accounts: Accounts, life: Life) -> dict[str, Any]:
     """The columns of a table with a row for each year."""
-    weight, years = accounts.days.weight, range(accounts.years)
+    weight = accounts.days.weight
+    years = range(accounts.years)
     flows = [powers_kw(accounts, life, year) for year in years]
     totals: dict[str, Any] = {f"{name}_kwh": [weight * flow[name].sum() for flow in flows] for name in flows[0]} | {
         "running_hours": weight * life.decisions[accounts.running],

@@ -30,7 +30,8 @@ _PENALTIES = {"cost": 100.0, "emissions": 1e3, "land": 1e4, "jobs": 1e3, "lighti
 class Microgrid(RelaxedModel):
     def __init__(self, study: MultiyearStudy, days: Days) -> None:
         self.maximised = {name: MAXIMISED[name] for name in study.goals}
-        self.study, self.accounts = study, Accounts(study, days)
+        self.study = study
+        self.accounts = Accounts(study, days)
         self.operation = Operation(self.accounts)
         self._first_guess = np.full(study.economics.years, _FIRST_CYCLES_A_YEAR / self.accounts.battery.steps[0].cycles)
 
@@ -46,9 +47,12 @@ class Microgrid(RelaxedModel):
         """Where cost has no weight it breaks ties, or nothing would steer the sizes that the objective ignores."""
         # An objective that is not traded off may still have a worst value, which is then a plain limit.
         caps = {name: worst for name, worst in self.study.pareto.worst.items() if name not in self.maximised}
-        names, limits = [*self.maximised, *caps], np.array([*request.limits, *map(as_loss, caps, caps.values())])
-        losses, (low, high) = self.accounts.losses(wear, names), self.accounts.bounds()
-        cost, limited = np.array(request.weights) @ losses[: len(request.weights)], np.isfinite(limits)
+        names = [*self.maximised, *caps]
+        limits = np.array([*request.limits, *map(as_loss, caps, caps.values())])
+        losses = self.accounts.losses(wear, names)
+        low, high = self.accounts.bounds()
+        cost = np.array(request.weights) @ losses[: len(request.weights)]
+        limited = np.isfinite(limits)
         if not request.weights[0]:
             cost = cost + _TIE_BREAK * losses[0] * (np.abs(cost) @ high or 1.0) / (np.abs(losses[0]) @ high or 1.0)
         penalties = np.array([_PENALTIES[name] for name in names])[limited] if request.soft else None
@@ -56,7 +60,8 @@ class Microgrid(RelaxedModel):
 
     def solve(self, request: Request, lessons: Sequence[Any]) -> Solution:
         """Size the plant for some wear, work out the wear that follows, and repeat until they agree (Figure 2)."""
-        sizer, wear = Sizer(self.operation, lessons), self.usual_wear
+        sizer = Sizer(self.operation, lessons)
+        wear = self.usual_wear
         answer = sizer.size(self.aim(request, wear), wear)
         if answer is None:
             # A battery that is replaced often keeps more of its capacity.
@@ -73,7 +78,8 @@ class Microgrid(RelaxedModel):
             answer = sizer.size(self.aim(request, wear), wear)
         if answer is None:
             return Solution("infeasible", lessons=sizer.new_cuts)
-        decisions, accounts = answer[1], self.accounts
+        decisions = answer[1]
+        accounts = self.accounts
         decisions[accounts.credited] = np.minimum(decisions[accounts.made], accounts.wanted_kwh(decisions[LAMPS]))
         losses = (accounts.losses(wear) @ decisions).tolist()
         if not self._presses_for_jobs(request, losses):
@@ -102,9 +108,11 @@ class Microgrid(RelaxedModel):
 
     def repair(self, relaxed: Solution, lessons: Sequence[Any]) -> Solution:
         """Run every year in whole units, enlarging the plant if need be, and bound the cost of any as good a design."""
-        sizer, decisions = Sizer(self.operation, lessons), np.array(relaxed.data["decisions"])
+        sizer = Sizer(self.operation, lessons)
+        decisions = np.array(relaxed.data["decisions"])
         low, high = self.accounts.bounds()
-        low[SIZES], high[LAMPS] = np.minimum(decisions, high)[SIZES], decisions[LAMPS]
+        low[SIZES] = np.minimum(decisions, high)[SIZES]
+        high[LAMPS] = decisions[LAMPS]
         wear = self._steady_wear(self._life_used(decisions))
         price = self.accounts.costs(wear)["first cost"] + self.accounts.subsidy()
         enlarge = Aim(price + _TIE_BREAK * self.accounts.losses(wear)[0], low, high, np.empty((0, len(low))), low[:0])
@@ -131,10 +139,15 @@ class Microgrid(RelaxedModel):
 
     def operate(self, decisions: Floats) -> Life | None:
         """Run the years in turn, each again until the battery's capacity agrees with the wear of that very dispatch."""
-        accounts, battery, hours = self.accounts, self.accounts.battery, self.operation.hours
+        accounts = self.accounts
+        battery = self.accounts.battery
+        hours = self.operation.hours
         used = np.tile(self._life_used(decisions)[:, None] / hours, hours)
-        wear, capacity, years = wear_from(battery, used), np.ones(accounts.years), []
-        committer, wanted_kwh = Committer(self.operation, wear), accounts.wanted_kwh(decisions[LAMPS])
+        wear = wear_from(battery, used)
+        capacity = np.ones(accounts.years)
+        years = []
+        committer = Committer(self.operation, wear)
+        wanted_kwh = accounts.wanted_kwh(decisions[LAMPS])
         result = decisions.copy()
         for year in range(accounts.years):
             for_jobs = decisions[[accounts.running[year], accounts.credited[year]]]
@@ -151,7 +164,8 @@ class Microgrid(RelaxedModel):
                     break
             assert hourly is not None
             years.append(hourly)
-            result[accounts.running[year]], result[accounts.made[year]] = hourly.running.sum(), hourly.diesel_kw.sum()
+            result[accounts.running[year]] = hourly.running.sum()
+            result[accounts.made[year]] = hourly.diesel_kw.sum()
         result[accounts.credited] = np.minimum(result[accounts.made], wanted_kwh)
         result[accounts.cycled] = wear.used * decisions[BATTERY] / accounts.worn_per_kwh
         return Life(result, years, capacity, wear)
@@ -161,5 +175,6 @@ class Microgrid(RelaxedModel):
         wear = replace(life.wear, capacity=life.capacity)
         aim = self.aim(Request((1.0, *[0.0] * (len(limits) - 1)), tuple(limits)), wear)
         aim = replace(aim, limits=np.maximum(aim.limits, aim.rows @ life.decisions + 1e-9 * np.abs(aim.limits)))
-        cost, bound = float(aim.cost @ life.decisions), sizer.size(aim, wear, rounds=rounds)
+        cost = float(aim.cost @ life.decisions)
+        bound = sizer.size(aim, wear, rounds=rounds)
         return None if bound is None else max(cost - bound[0], 0.0) / (abs(cost) or 1.0)

@@ -62,10 +62,12 @@ def givens(accounts: Accounts, battery: Wear | Floats, margin: float = 0.0) -> F
 
     `battery` is either the wear about which capacity follows the decisions, or each year's share of it left.
     """
-    study, unit = accounts.study, np.eye(accounts.count + 1)
+    study = accounts.study
+    unit = np.eye(accounts.count + 1)
     wind = unit[WIND] * (study.wind.unit_kw if study.wind else 0.0)
     aged = accounts.battery_kwh(battery) if isinstance(battery, Wear) else np.outer(battery, unit[BATTERY, :-1])
-    pv_left, wind_left = accounts.output_left(study.pv), accounts.output_left(study.wind)
+    pv_left = accounts.output_left(study.pv)
+    wind_left = accounts.output_left(study.wind)
     return np.array(
         [
             Given(
@@ -92,7 +94,8 @@ class Operation:
     """The compiled year. `hourly`, `misses` and `given` hold the columns of the variables."""
 
     def __init__(self, accounts: Accounts) -> None:
-        self.accounts, self.hours = accounts, len(accounts.days.demand_kw)
+        self.accounts = accounts
+        self.hours = len(accounts.days.demand_kw)
         self.efficiency = np.array([step.efficiency for step in accounts.battery.steps])
         self.tops = np.array([step.up_to_kw_per_kwh for step in accounts.battery.steps])
         self.unit_kw = accounts.study.diesel.unit_kw if accounts.study.diesel else 1.0
@@ -107,7 +110,8 @@ class Operation:
             *self._battery(hourly, given, misses),
         ]
         self._compiled = compiled = MatrixForm(cp.Problem(cp.Minimize(0), constraints))
-        self.hourly, self.misses = Hourly(*map(compiled.columns, hourly)), Misses(*map(compiled.columns, misses))
+        self.hourly = Hourly(*map(compiled.columns, hourly))
+        self.misses = Misses(*map(compiled.columns, misses))
         self.given = compiled.columns(vector)
         self.flows = np.concatenate([self.hourly.charge_kw, self.hourly.discharge_kw])
         self.width: int = compiled.matrix.shape[1]
@@ -120,7 +124,8 @@ class Operation:
 
     def _supply(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:
         """Balance, shedding, renewable output and reserve (eq. 20-24, 36-37)."""
-        days, rules = self.accounts.days, self.accounts.study.limits
+        days = self.accounts.days
+        rules = self.accounts.study.limits
         demand_kw = given.growth * days.demand_kw
         battery_kw = self.efficiency @ hourly.discharge_kw - (1 / self.efficiency) @ hourly.charge_kw
         supply_kw = battery_kw + hourly.renewable_kw + hourly.diesel_kw + misses.power_kw
@@ -140,7 +145,8 @@ class Operation:
 
     def _diesel(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:
         """Running units stay between minimum load and rating (eq. 26-28), and add up to the year's totals."""
-        engine, either_way = self.accounts.study.diesel, np.array([1.0, -1.0])
+        engine = self.accounts.study.diesel
+        either_way = np.array([1.0, -1.0])
         return [
             hourly.diesel_kw <= self.unit_kw * hourly.running,
             hourly.diesel_kw >= (engine.min_load if engine else 0.0) * self.unit_kw * hourly.running,
@@ -151,7 +157,8 @@ class Operation:
 
     def _battery(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:
         """Energy and power limits (eq. 29-33). The year ends with the charge that it began with."""
-        charge_kw, discharge_kw = cp.sum(hourly.charge_kw, axis=0), cp.sum(hourly.discharge_kw, axis=0)
+        charge_kw = cp.sum(hourly.charge_kw, axis=0)
+        discharge_kw = cp.sum(hourly.discharge_kw, axis=0)
         before_kwh = hourly.stored_kwh[np.roll(np.arange(self.hours), 1)]
         floor_kwh = storage.floor(given.battery_kwh, self.accounts.battery.depth_of_discharge)
         cycles = np.array([step.cycles for step in self.accounts.battery.steps])

@@ -22,8 +22,11 @@ def _renewable(source: Renewable, model: type[Section], aged_kw: float) -> dict[
 
 def _battery(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
     """A scenario's battery has one efficiency each way: the mean of that year's dispatch."""
-    battery, given, hourly = accounts.battery, life.given(accounts, year), life.years[year]
-    flows, best = powers_kw(accounts, life, year), battery.steps[0].efficiency
+    battery = accounts.battery
+    given = life.given(accounts, year)
+    hourly = life.years[year]
+    flows = powers_kw(accounts, life, year)
+    best = battery.steps[0].efficiency
     cycled = hourly.charge_kw.sum() > 1e-3
     usable_kwh = given.aged_battery_kwh - (1.0 - battery.depth_of_discharge) * given.battery_kwh
     figures = {
@@ -37,7 +40,8 @@ def _battery(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
 
 
 def _plant(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
-    study, given = accounts.study, life.given(accounts, year)
+    study = accounts.study
+    given = life.given(accounts, year)
     plant: dict[str, Any] = {}
     if study.pv and given.aged_pv_kw:
         plant["pv"] = _renewable(study.pv, PVParameters, given.aged_pv_kw)
@@ -56,8 +60,10 @@ def _plant(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
 
 def planned(accounts: Accounts, life: Life, year: int) -> dict[str, float]:
     """What the plan expects of a day in a year, counted from 0. All but the diesel's running is an annuity."""
-    study, flows = accounts.study, powers_kw(accounts, life, year)
-    days, weight = study.economics.days_a_year, accounts.days.weight
+    study = accounts.study
+    flows = powers_kw(accounts, life, year)
+    days = study.economics.days_a_year
+    weight = accounts.days.weight
     cost = accounts.objectives(life.wear)["cost"] * life.decisions
     capital = (cost[SIZES].sum() + cost[accounts.cycled].sum()) / accounts.discount.sum() / days
     running = (cost[accounts.running[year]] + cost[accounts.made[year]]) / accounts.discount[year] / days
@@ -77,7 +83,8 @@ def _unused(name: str, taken: list[str]) -> str:
 
 def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[str, Any] | None:
     """Demand has grown and the plant has aged, but the calendar and the weather stay those of the study's data."""
-    study, given = accounts.study, life.given(accounts, year)
+    study = accounts.study
+    given = life.given(accounts, year)
     if not (plant := _plant(accounts, life, year)):
         return None
     dearest = lcoe

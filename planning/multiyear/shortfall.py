@@ -12,12 +12,16 @@ _CURE = "allow a larger plant (max_kw, max_units, max_kwh)"
 
 def shortfall(operation: Operation, wear: Wear) -> str:
     """Run the largest plant allowed, and name the first year that fails, with its limit and hours."""
-    accounts, misses = operation.accounts, operation.misses
+    accounts = operation.accounts
+    misses = operation.misses
     low, largest = accounts.bounds()
     largest[LAMPS] = low[LAMPS]
     cost = np.zeros(operation.width)
-    cost[misses.power_kw], cost[misses.reserve_kw], cost[misses.shortage_kwh] = 100.0, 10.0, 1.0
-    program, allowed = operation.program(cost), accounts.study.limits.max_unserved_share
+    cost[misses.power_kw] = 100.0
+    cost[misses.reserve_kw] = 10.0
+    cost[misses.shortage_kwh] = 1.0
+    program = operation.program(cost)
+    allowed = accounts.study.limits.max_unserved_share
     maps = givens(accounts, wear.capacity)
     least_given = maps @ np.append(low, 1.0)
     for year, given in enumerate(maps @ np.append(largest, 1.0)):

@@ -38,16 +38,19 @@ class Master:
     """The sizes and yearly totals. It takes in only those cuts that its answers break."""
 
     def __init__(self, operation: Operation, aim: Aim, maps: Floats) -> None:
-        accounts, self._maps = operation.accounts, maps
+        accounts = operation.accounts
+        self._maps = maps
         self._count = count = accounts.count
         self._noise = 1e-5 * accounts.days.demand_kw.sum()
         # Each objective is scaled so that its largest possible value is 1000.
         scales = 1000 / (np.abs(np.vstack([aim.cost, aim.rows])) @ aim.high).clip(min=1e-9)
-        self._scale, limited = scales[0], len(aim.limits)
+        self._scale = scales[0]
+        limited = len(aim.limits)
         self._program = program = Simplex(
             np.append(aim.cost * scales[0], np.zeros(limited) if aim.penalties is None else aim.penalties)
         )
-        program.low[:count], program.high[:count] = aim.low, aim.high
+        program.low[:count] = aim.low
+        program.high[:count] = aim.high
         program.high[count:] = 0.0 if aim.penalties is None else np.inf
         self._add(np.hstack([aim.rows * scales[1:, None], -np.eye(limited)]), aim.limits * scales[1:])
         unit = np.eye(count)
@@ -83,11 +86,14 @@ class Master:
         if place is None:
             decisions[list(WHOLE)] = decisions[list(WHOLE)].round()
             return value, decisions
-        best, low, high = None, program.low[place], program.high[place]
+        best = None
+        low = program.low[place]
+        high = program.high[place]
         for branch in ((np.ceil(decisions[place]), high), (low, np.floor(decisions[place]))):
             program.low[place], program.high[place] = branch
             best = self.solve(cuts, best[0] if best else beat) or best
-        program.low[place], program.high[place] = low, high
+        program.low[place] = low
+        program.high[place] = high
         return best
 
 
@@ -95,7 +101,8 @@ class Sizer:
     """The state of one job: its cuts, and a program for each year, which starts each solve from its last."""
 
     def __init__(self, operation: Operation, cuts: Sequence[Sequence[float]]) -> None:
-        self.operation, self.accounts = operation, operation.accounts
+        self.operation = operation
+        self.accounts = operation.accounts
         self.cuts = np.array(cuts, dtype=float).reshape(-1, len(Given._fields))
         self._known = len(self.cuts)
         self._years: dict[int, Simplex] = {}
@@ -115,7 +122,8 @@ class Sizer:
             self._years[year] = self.operation.program(self._cost)
             if nearest is not None:
                 self._years[year].start_from(self._years[nearest])
-        program, columns = self._years[year], self.operation.given
+        program = self._years[year]
+        columns = self.operation.given
         # The master may be a rounding error below the battery's floor, which no miss makes up for.
         asked = Given(*given.clip(min=0.0))
         floor_kwh = storage.floor(asked.battery_kwh, self.accounts.battery.depth_of_discharge)
@@ -134,7 +142,8 @@ class Sizer:
     def size(self, aim: Aim, wear: Wear, margin: float = 0.0, rounds: int = MOST_ROUNDS) -> tuple[float, Floats] | None:
         """A lower bound on the aim's cost, and decisions that reach it; None where no plant meets the aim."""
         maps = givens(self.accounts, wear, margin)
-        master, last = Master(self.operation, aim, maps), self.accounts.years - 1
+        master = Master(self.operation, aim, maps)
+        last = self.accounts.years - 1
         # A few years are enough to find most cuts. The rest are asked only once those agree.
         scouts = sorted({last, last // 2, 0}, reverse=True)
         others = [year for year in range(last, 0, -1) if year not in scouts]

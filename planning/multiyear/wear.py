@@ -39,7 +39,8 @@ def life_used(battery: BatteryChoice, kwh: float, cell_kw: Floats, weight: float
 def wear_from(battery: BatteryChoice, used: Floats) -> Wear:
     """Follow a battery through the life used in each year (rows) and hour. It is replaced when worn out or too old."""
     years, hours = used.shape
-    spent, replaced = np.cumsum(used), np.zeros(used.size)
+    spent = np.cumsum(used)
+    replaced = np.zeros(used.size)
     start = 0
     while True:
         worn_out = start + int(np.searchsorted(spent[start:], 1.0))

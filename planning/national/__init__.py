@@ -20,8 +20,10 @@ availability = { file = "grid.csv", column = "availability", reuse = true }
 
 def plan(study: NationalStudy, context: Context) -> Design:
     context.progress("Building the year", 0, None)
-    country, money = Country(study, context.label), study.currency
-    cases, chosen = {case.name: case for case in study.cases}, study.cases[0]
+    country = Country(study, context.label)
+    money = study.currency
+    cases = {case.name: case for case in study.cases}
+    chosen = study.cases[0]
     tables: dict[str, pd.DataFrame] = {}
     details: dict[str, Any] = {}
     if search := study.search:
@@ -36,7 +38,8 @@ def plan(study: NationalStudy, context: Context) -> Design:
         details |= {"search_case": base.name, "best_mw": mw, "best_alone_mw": alone}
 
     figures = {name: country.figures(case) for name, case in cases.items()}
-    ours, village = figures[chosen.name], cases[study.village.case or chosen.name]
+    ours = figures[chosen.name]
+    village = cases[study.village.case or chosen.name]
     tables |= {
         "cases": pd.DataFrame(list(figures.values())),
         "plants": _plants(country, list(cases.values())),
@@ -66,7 +69,8 @@ def _assets(plants: list[Plant]) -> dict[str, Any]:
 
 def village_grid(country: Country, case: Case) -> pd.DataFrame:
     """The grid as a village meets it. Shortage falls evenly, so the chance of supply is the share of demand met."""
-    hours, village = country.hours(case), country.study.village
+    hours = country.hours(case)
+    village = country.study.village
     price = hours.price / 1000 + village.markup_per_kwh
     made = np.sum(list(hours.output.values()), axis=0)
     columns = {

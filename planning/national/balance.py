@@ -44,7 +44,8 @@ def shave_peaks(residual_mw: Floats, room_mw: Floats, energy_mwh: Floats, day: I
     for _ in range(_BISECTIONS):
         level = (low + high) / 2
         too_much = np.bincount(day, np.clip(residual_mw - level[day], 0.0, room_mw)) > energy_mwh
-        low, high = np.where(too_much, level, low), np.where(too_much, high, level)
+        low = np.where(too_much, level, low)
+        high = np.where(too_much, high, level)
     return np.asarray(np.clip(residual_mw - high[day], 0.0, room_mw))
 
 
@@ -73,19 +74,23 @@ def balance(
         if plant.flexible_share and plant.mw:
             held_mwh = np.asarray(np.bincount(day, able[plant.name]) * plant.flexible_share, dtype=np.float64)
             released = shave_peaks(residual, plant.mw - output[plant.name], held_mwh, day)
-            output[plant.name], residual = output[plant.name] + released, residual - released
+            output[plant.name] = output[plant.name] + released
+            residual = residual - released
 
     thermal = {
         plant.name: running_cost_per_mwh(plant, study.co2_price_per_t) for plant in plants if plant.kind == "thermal"
     }
     merit_order = [[name] for name in sorted(thermal, key=thermal.__getitem__)]
-    lacking, price = residual.clip(min=0.0), np.zeros(len(demand))
+    lacking = residual.clip(min=0.0)
+    price = np.zeros(len(demand))
     for block in [list(thermal)] if study.thermal_dispatch == "average" and thermal else merit_order:
         capacity = np.sum([able[name] for name in block], axis=0)
-        made, per_capacity = np.minimum(lacking, capacity), 1 / capacity.clip(min=1e-300)
+        made = np.minimum(lacking, capacity)
+        per_capacity = 1 / capacity.clip(min=1e-300)
         output |= {name: made * (able[name] * per_capacity) for name in block}
         mean_cost = sum(able[name] * per_capacity * thermal[name] for name in block)
-        lacking, price = lacking - made, np.where(made > _ROUNDING_MW, mean_cost, price)
+        lacking = lacking - made
+        price = np.where(made > _ROUNDING_MW, mean_cost, price)
     price = np.where(lacking > _ROUNDING_MW, np.maximum(price, study.unserved_cost_per_mwh), price)
     co2_t = np.sum([output[plant.name] * co2_t_per_mwh(plant) for plant in plants], axis=0)
     return Balance(demand, output, (-residual).clip(min=0.0), lacking, price, co2_t)
@@ -107,7 +112,8 @@ def yearly_costs(
         costs["upkeep"] += plant.mw * 1000 * plant.capital_per_kw * plant.upkeep_share + mwh * plant.upkeep_per_mwh
         costs["fuel"] += mwh * fuel_gj_per_mwh(plant) * plant.fuel_price_per_gj
         if plant.reinforcement:
-            yield_mwh, demand_mwh = float(per_mw[plant.name].sum()), float(hours.demand.sum())
+            yield_mwh = float(per_mw[plant.name].sum())
+            demand_mwh = float(hours.demand.sum())
             costs["reinforcement"] += reinforcement_cost(plant.reinforcement, plant.mw, yield_mwh, demand_mwh)
     costs["carbon"] = float(hours.co2_t.sum()) * study.co2_price_per_t
     costs["unserved"] = float(hours.unserved.sum()) * study.unserved_cost_per_mwh

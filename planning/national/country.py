@@ -54,8 +54,10 @@ class Country:
 
     def figures(self, case: Case) -> dict[str, Any]:
         """A year of one case. Costs are in millions."""
-        hours, costs = self.hours(case), self.costs(case)
-        demand_mwh, total = hours.demand.sum(), sum(costs.values())
+        hours = self.hours(case)
+        costs = self.costs(case)
+        demand_mwh = hours.demand.sum()
+        total = sum(costs.values())
         figures = {
             "cost_million": total / 1e6,
             "cost_before_reinforcement_million": (total - costs["reinforcement"]) / 1e6,

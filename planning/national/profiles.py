@@ -22,15 +22,18 @@ def _day_shapes(demand: Demand, timeline: Timeline) -> Floats:
         shapes[np.array(season.months) - 1] = np.array([season.workday, season.day_off or season.workday])
         # Each season is brought to a mean workday of 1, so that none steps away from its neighbour.
         shapes[np.array(season.months) - 1] /= np.mean(season.workday)
-    times, holidays = timeline.times, [day.timetuple().tm_yday for day in demand.holidays]
+    times = timeline.times
+    holidays = [day.timetuple().tm_yday for day in demand.holidays]
     day_off = np.isin(times.day_of_week + 1, demand.weekend) | np.isin(times.day_of_year, holidays)
     return np.asarray(shapes[timeline.month - 1, day_off.astype(np.int64), timeline.slot_of_day])
 
 
 def _with_monthly_means(shape: Floats, means: Floats, timeline: Timeline) -> Floats:
     """`shape` times a trend that runs straight from mid-month to mid-month and gives every month its mean."""
-    month, hour = timeline.month - 1, np.arange(timeline.slots)
-    lengths, levels = np.bincount(month), means
+    month = timeline.month - 1
+    hour = np.arange(timeline.slots)
+    lengths = np.bincount(month)
+    levels = means
     middles = np.bincount(month, hour) / lengths
     for _ in range(_TREND_PASSES):
         series = shape * np.interp(hour, middles, levels, period=timeline.slots)
@@ -73,7 +76,8 @@ def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Fl
 
 def output_per_mw(plant: Plant, timeline: Timeline, seed: int, label: str) -> Floats:
     """What a MW can give in each hour."""
-    place, factor = f"{label}: plants.{plant.name}", plant.capacity_factor
+    place = f"{label}: plants.{plant.name}"
+    factor = plant.capacity_factor
     if plant.output:
         output = np.array(read_values(plant.output, timeline, f"{place}.output"))
         if output.min() < 0 or output.max() > 1 + 1e-6:

@@ -34,7 +34,8 @@ def least_cost_mw(
     for done, shares in enumerate(grid):
         progress("Searching for capacities", done, len(grid))
         costs.append(cost(shares))
-    start, scale = np.array(grid[int(np.argmin(costs))]), max(*costs, 1e-9)
+    start = np.array(grid[int(np.argmin(costs))])
+    scale = max(*costs, 1e-9)
     # The simplex points into the box, and may leave it at a price, so that it cannot collapse against a limit.
     simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, 0.5, -0.5) / steps)])
     best = minimize(

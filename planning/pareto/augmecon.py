@@ -75,7 +75,10 @@ def priorities(first: int, count: int, method: str) -> list[int]:
 
 class _Search:
     def __init__(self, rounds: Rounds, context: Context, method: str, whole: bool, worst: Mapping[str, float]) -> None:
-        self.rounds, self.context, self.method, self.whole = rounds, context, method, whole
+        self.rounds = rounds
+        self.context = context
+        self.method = method
+        self.whole = whole
         self.maximised = rounds.model.maximised
         self.signs = np.array([-1.0 if maximised else 1.0 for maximised in self.maximised.values()])
         self.loosest = [
@@ -132,7 +135,8 @@ class _Search:
 
     def ranges(self, payoff: Sequence[Solution]) -> tuple[Floats, Floats]:
         table = np.array([row.losses for row in payoff])
-        best, nadir = table.min(axis=0), np.where(np.isfinite(self.loosest), self.loosest, table.max(axis=0))
+        best = table.min(axis=0)
+        nadir = np.where(np.isfinite(self.loosest), self.loosest, table.max(axis=0))
         return best, np.floor(nadir) if self.whole else nadir
 
     def walk(

@@ -59,7 +59,8 @@ class Grid:
         met = zip(self._levels, losses[1:], self._allowance, strict=True)
         ends = [int(np.sum(levels >= loss - allowance)) for levels, loss, allowance in met]
         self._close(cell, ends)
-        self._answered, self._reached = np.vstack([self._answered, cell]), np.vstack([self._reached, ends])
+        self._answered = np.vstack([self._answered, cell])
+        self._reached = np.vstack([self._reached, ends])
         self._optima = np.append(self._optima, losses[0])
 
     def close_tied(self, cell: Cell) -> bool:

@@ -29,9 +29,12 @@ class Program(Model):
     ) -> None:
         self.maximised = {name: isinstance(goal, cp.Maximize) for name, goal in objectives.items()}
         self._losses = [-goal.expr if isinstance(goal, cp.Maximize) else goal.expr for goal in objectives.values()]
-        self._describe, self._solver, self._options = describe, solver or Solver(), options
+        self._describe = describe
+        self._solver = solver or Solver()
+        self._options = options
         count = len(objectives)
-        self._weights, self._limited = cp.Parameter(count, nonneg=True), cp.Parameter(count, nonneg=True)
+        self._weights = cp.Parameter(count, nonneg=True)
+        self._limited = cp.Parameter(count, nonneg=True)
         self._limits = cp.Parameter(count)
         # Equation 49 rewards slack, which differs from rewarding the objective itself only by a constant.
         weighted = sum(self._weights[k] * loss for k, loss in enumerate(self._losses))

@@ -71,7 +71,9 @@ class Rounds(ExitStack):
         super().__init__()
         self.model = build()
         self.resumed = 0
-        self._build, self._context, self._search = build, context, uuid.uuid4().hex
+        self._build = build
+        self._context = context
+        self._search = uuid.uuid4().hex
         self._journal = Journal(context.checkpoints / "pareto.jsonl" if context.checkpoints else None)
         self._saved = set(self._journal.answers)
         self._lessons: list[Any] = []

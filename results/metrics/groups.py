@@ -10,7 +10,8 @@ from wattbazaar.results.metrics.figures import HOMES
 
 FIFTHS = ("poorest fifth", "second fifth", "middle fifth", "fourth fifth", "richest fifth")
 MEASURES = {"bill": "Bill ({})", "unserved_kwh": "Unserved (kWh)", "surplus": "Surplus ({})"}
-_MOST_LEVELS, _MOST_ZONES = 6, 12
+_MOST_LEVELS = 6
+_MOST_ZONES = 12
 
 
 def _by_vulnerability(weights: pd.Series) -> Iterator[tuple[str, pd.Series]]:
@@ -24,7 +25,8 @@ def _by_vulnerability(weights: pd.Series) -> Iterator[tuple[str, pd.Series]]:
 
 def groups_of(participants: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
     """Each way of dividing the participants, each of its groups, and the group's rows. Only kind goes beyond homes."""
-    kind, homes = participants["kind"], participants["kind"].isin(HOMES)
+    kind = participants["kind"]
+    homes = participants["kind"].isin(HOMES)
     zones = participants["zone"].where(homes)
     places = zones.dropna().unique()
     ways = {

@@ -10,7 +10,8 @@ from wattbazaar.core.arrays import Floats
 from wattbazaar.results.metrics.condition import Condition
 
 CONFIDENCE = 0.95
-CHANCE, REST = "(seed)", "(interactions)"
+CHANCE = "(seed)"
+REST = "(interactions)"
 
 
 class Estimate(NamedTuple):
@@ -55,14 +56,17 @@ def ranking(blocks: Mapping[str, Floats], order: Mapping[str, Floats], values: F
     cases = np.flatnonzero(np.isfinite(values).any(axis=1))
     seeds = np.isfinite(values[cases]).all(axis=0)
     if not seeds.any():
-        cases, seeds = np.flatnonzero(np.isfinite(values).all(axis=1)), ~seeds
+        cases = np.flatnonzero(np.isfinite(values).all(axis=1))
+        seeds = ~seeds
     values = values[cases][:, seeds]
     if len(cases) < 2 or np.ptp(values) <= 1e-12 * np.abs(values).max():
         return []
     blocks = {key: block[cases] for key, block in blocks.items()}
-    means, total = values.mean(axis=1), values.var()
+    means = values.mean(axis=1)
+    total = values.var()
     coefficients, fitted, rank = _fit(list(blocks.values()), values)
-    rows, column = [], 0
+    rows = []
+    column = 0
     for key, block in blocks.items():
         part = block @ coefficients[column : column + block.shape[1]]
         column += block.shape[1]
@@ -70,7 +74,8 @@ def ranking(blocks: Mapping[str, Floats], order: Mapping[str, Floats], values: F
         # Failed runs can leave a key with one value, or moving only in step with another.
         if rank == lesser_rank or rank - lesser_rank < np.linalg.matrix_rank(block - block.mean(axis=0)):
             continue
-        places, levels = order[key][cases], part.mean(axis=1).round(9)
+        places = order[key][cases]
+        levels = part.mean(axis=1).round(9)
         ends = (np.lexsort((places, levels))[0], np.lexsort((-places, -levels))[0])
         start, end = sorted(ends, key=lambda case: places[case])
         effect = estimate(part[end] - part[start])
@@ -104,9 +109,11 @@ def reach(tried: Floats, values: Floats, condition: Condition) -> dict[str, Any]
     found: dict[str, Any] = {"status": "never", **dict.fromkeys(("value", "place", "low", "high")), "monotone": True}
     if not len(whole):
         return found | {"crossings": 0}
-    tried, (mean, margin, _) = tried[whole], estimate(values[whole])
+    tried = tried[whole]
+    mean, margin, _ = estimate(values[whole])
     meets = np.array([condition.holds(value) for value in mean])
-    changes, (steps, doubt, _) = np.flatnonzero(np.diff(meets)), estimate(np.diff(values[whole], axis=0))
+    changes = np.flatnonzero(np.diff(meets))
+    steps, doubt, _ = estimate(np.diff(values[whole], axis=0))
     noise = np.fmax(doubt, 0.01 * np.ptp(mean))
     found |= {"crossings": len(changes), "monotone": bool((steps >= -noise).all() or (steps <= noise).all())}
     if not meets.any():

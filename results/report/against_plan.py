@@ -31,7 +31,8 @@ def against_plan(planned: dict[str, Any], summary: dict[str, Any], participants:
 def sections(run: RunFolder) -> list[Section]:
     if not (plan := run.summary.get("plan")):
         return []
-    currency, sides = run.summary["currency"], (plan["planned"], plan["realised"])
+    currency = run.summary["currency"]
+    sides = (plan["planned"], plan["realised"])
 
     def per_kwh(side: dict[str, float], key: str) -> float | None:
         served = side["demand_kwh_per_day"] - side["unserved_kwh_per_day"]

@@ -5,9 +5,14 @@ import html
 import plotly.graph_objects as go
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY = (
-    "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#666666",
-)  # fmt: skip
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+SKY = "#56B4E9"
+PURPLE = "#CC79A7"
+YELLOW = "#F0E442"
+GREY = "#666666"
 PALETTE = [BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW, GREY]
 SOURCE_COLOURS = {
     "pv": ORANGE, "wind": SKY, "battery": GREEN, "diesel": GREY, "grid": BLUE, "truck": PURPLE, "unserved": RED,

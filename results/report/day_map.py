@@ -51,11 +51,13 @@ class _Day:
 
     def __init__(self, run: RunFolder, day: int) -> None:
         times = run.community["time"]
-        self.run, self.slots = run, np.flatnonzero(_midnights(run) == dates(run)[day])
+        self.run = run
+        self.slots = np.flatnonzero(_midnights(run) == dates(run)[day])
         self.times = times.iloc[self.slots]
         self.kw = 60 / run.summary["step_minutes"] / 1000
         """Of 1 Wh in a slot."""
-        self.flows, self.people = self.table("flows", *_FLOWS), run.participants
+        self.flows = self.table("flows", *_FLOWS)
+        self.people = run.participants
         groups = [group for key in ("prosumers", "operators", "trucks") for group in run.scenario.get(key, [])]
         sizes = {group["name"]: _battery_kwh(group["battery"]) for group in groups if "battery" in group}
         self.capacity_kwh = self.people["group"].map(sizes).astype(float).fillna(0).to_numpy()
@@ -80,7 +82,8 @@ class _Day:
 
 def _place(day: _Day, name: str, members: np.ndarray, zone: int | None) -> Json:
     """A zone or group. A home is `dark` if it lacks essential energy, and `dim` if it lacks only the rest."""
-    rows, homes = np.flatnonzero(members), np.flatnonzero(members & day.of_kind(*HOMES))
+    rows = np.flatnonzero(members)
+    homes = np.flatnonzero(members & day.of_kind(*HOMES))
 
     def total(column: str) -> np.ndarray:
         return np.asarray(day.wide(column)[:, rows].sum(axis=1))
@@ -101,8 +104,10 @@ def _place(day: _Day, name: str, members: np.ndarray, zone: int | None) -> Json:
 
 
 def _by_zone(day: _Day) -> tuple[list[Json], list[Json]]:
-    scenario, settled = day.run.scenario, ~day.of_kind("truck", "grid")
-    zone_of, node = day.people["zone"].to_numpy(), {name: place for place, name in enumerate(day.zones)}
+    scenario = day.run.scenario
+    settled = ~day.of_kind("truck", "grid")
+    zone_of = day.people["zone"].to_numpy()
+    node = {name: place for place, name in enumerate(day.zones)}
     places = [_place(day, name, settled & (zone_of == name), place) for name, place in node.items()]
     links = [{"ends": [node[road["from"]], node[road["to"]]], "kw": None} for road in scenario.get("roads", [])]
     if lines := scenario.get("lines"):
@@ -137,7 +142,8 @@ def _by_group(day: _Day) -> tuple[list[Json], list[Json]]:
     settled = ~day.of_kind("truck", "grid")
     labels = day.people["group"]
     labels = labels if labels[settled].nunique() <= _MOST_GROUPS else day.people["kind"].map(_KINDS)
-    places, links = [_place(day, day.zones[0], np.zeros_like(settled), 0) | {"x": 0, "y": 0}], []
+    places = [_place(day, day.zones[0], np.zeros_like(settled), 0) | {"x": 0, "y": 0}]
+    links = []
     names = labels[settled].unique()
     for number, name in enumerate(names, start=1):
         members = settled & np.asarray(labels == name)
@@ -164,9 +170,11 @@ def journey(stops: Sequence[int]) -> list[tuple[int, int, float]]:
     """For each slot, the places that a truck is between and how far along. A stop of -1 is a slot spent driving."""
     known = pd.Series(stops, dtype=float).where(lambda stop: stop >= 0)
     slots = pd.Series(range(len(known)), dtype=float)
-    left, reached = slots.where(known.notna()).ffill(), slots.where(known.notna()).bfill()
+    left = slots.where(known.notna()).ffill()
+    reached = slots.where(known.notna()).bfill()
     along = ((slots - left) / (reached - left)).fillna(0).round(3)
-    starts, ends = known.ffill().bfill().fillna(0), known.bfill().ffill().fillna(0)
+    starts = known.ffill().bfill().fillna(0)
+    ends = known.bfill().ffill().fillna(0)
     return list(zip(starts.astype(int).tolist(), ends.astype(int).tolist(), along.tolist(), strict=True))
 
 
@@ -177,10 +185,8 @@ def _trucks(day: _Day) -> list[Json]:
     # A journey may begin the day before, or end the day after.
     stops = pd.Categorical(day.run.trucks["zone"], day.zones).codes.reshape(-1, len(rows))
     first = max(day.slots[0] - len(day.slots), 0)
-    around, today = (
-        stops[first : day.slots[-1] + len(day.slots)],
-        slice(day.slots[0] - first, day.slots[-1] + 1 - first),
-    )
+    around = stops[first : day.slots[-1] + len(day.slots)]
+    today = slice(day.slots[0] - first, day.slots[-1] + 1 - first)
     return [
         {
             "name": day.people["participant"].iloc[row],

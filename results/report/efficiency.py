@@ -6,7 +6,8 @@ from wattbazaar.results.storage.run_folder import RunFolder
 
 
 def _efficiency(run: RunFolder) -> list[Section]:
-    summary, currency = run.summary, run.summary["currency"]
+    summary = run.summary
+    currency = run.summary["currency"]
     if (optimum := summary.get("optimum")) is None:
         return []
     possible, reached = (welfare - optimum["no_trade_welfare"] for welfare in (optimum["welfare"], summary["welfare"]))
@@ -29,7 +30,8 @@ def _efficiency(run: RunFolder) -> list[Section]:
 
 
 def _day_ahead(run: RunFolder) -> list[Section]:
-    summary, currency = run.summary, run.summary["currency"]
+    summary = run.summary
+    currency = run.summary["currency"]
     if (ahead := summary.get("day_ahead")) is None:
         return []
     price = "" if ahead["mean_price"] is None else f", at {number(ahead['mean_price'])} {currency}/kWh on average"

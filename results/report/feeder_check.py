@@ -34,7 +34,8 @@ def sections(run: RunFolder) -> list[Section]:
     check = run.summary.get("power_flow")
     if not check:
         return []
-    network, blocks = run.scenario["network"], list[Block]()
+    network = run.scenario["network"]
+    blocks = list[Block]()
     if check["slots_unsolved"] < check["slots"]:
         breach = check["voltage_breach_pu"]
         verdict = f"passed their limits by up to {breach:.4f} pu" if breach >= 5e-5 else "kept within their limits"

@@ -72,7 +72,8 @@ def subtitle(run: RunFolder) -> str:
 
 def comparison(run: RunFolder, brief: bool = False) -> pd.DataFrame:
     """The run's figures as text, beside the baseline's. Those that are nothing in both are left out."""
-    summary, baseline = run.summary, run.summary["baseline"] or {}
+    summary = run.summary
+    baseline = run.summary["baseline"] or {}
     rows = []
     for figure in FIGURES:
         scale = 100 if figure.unit == "%" else 1
@@ -88,7 +89,8 @@ def comparison(run: RunFolder, brief: bool = False) -> pd.DataFrame:
 def gains(run: RunFolder) -> pd.DataFrame:
     """Each participant, with its `gain` in surplus, `bill_change` and `unserved_change` against the baseline."""
     assert run.baseline is not None
-    now, before = run.participants, run.baseline.participants
+    now = run.participants
+    before = run.baseline.participants
     changes = {"gain": "surplus", "bill_change": "net_cost", "unserved_change": "unserved_kwh"}
     return now.assign(**{name: now[column] - before[column] for name, column in changes.items()})
 
@@ -112,7 +114,9 @@ def _market_accounts(totals: Totals) -> float:
 
 def finding(run: RunFolder) -> str:
     """The result in a few sentences."""
-    summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
+    summary = run.summary
+    baseline = run.summary["baseline"]
+    currency = run.summary["currency"]
     outcome = (
         f"Of {number(summary['demand_kwh'])} kWh of demand, {number(_unserved_percent(summary))}% went unserved. "
         f"{number(summary['local_kwh'])} kWh changed hands locally, and homes' bills came to "
@@ -158,7 +162,8 @@ def _rests_on_defaults(run: RunFolder) -> bool:
 
 
 def _caveats(run: RunFolder) -> list[str]:
-    summary, notes = run.summary, []
+    summary = run.summary
+    notes = []
     if summary.get("settlement", {}).get("status") == "unsettled":
         notes.append("These bills are not yet settled on chain. `wattbazaar settle` finishes the job.")
     if summary["operator_profit"] < -NOTICEABLE:
@@ -181,7 +186,9 @@ def _caveats(run: RunFolder) -> list[str]:
 
 
 def opening(run: RunFolder) -> Section:
-    summary, baseline, currency = run.summary, run.summary["baseline"], run.summary["currency"]
+    summary = run.summary
+    baseline = run.summary["baseline"]
+    currency = run.summary["currency"]
     cards = [
         Card(
             f"{figure.label} ({figure.unit.format(currency)})",

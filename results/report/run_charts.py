@@ -35,7 +35,8 @@ def _steps(table: pd.DataFrame) -> pd.DataFrame:
 
 def zone_prices(run: RunFolder) -> pd.DataFrame:
     """A column for each zone that ever had a price or, with many zones, the highest, median and lowest."""
-    times, prices = local(run.community["time"]), run.prices
+    times = local(run.community["time"])
+    prices = run.prices
     zones = prices["zone"][: len(prices) // len(times)].tolist()
     table = pd.DataFrame(prices["price"].to_numpy(dtype=float).reshape(len(times), -1), times, zones)
     table = table.dropna(axis=1, how="all")
@@ -157,7 +158,8 @@ def truck_movements(places: pd.Series, zones: list[str]) -> go.Figure:
     """Where one truck was, by day and time of day. `places` has local times as its index."""
     names = [*zones, "driving"]
     codes = pd.Categorical(places.fillna("driving"), list(dict.fromkeys(names))).codes
-    days, hours = places.index.normalize(), _hour(places.index)
+    days = places.index.normalize()
+    hours = _hour(places.index)
     table = pd.Series(codes, [hours, days]).groupby(level=[0, 1]).first().unstack()
     chart = figure("Date", "Time of day (hour)", 320)
     usable = [colour for colour in charts.PALETTE if colour != charts.GREY]

@@ -42,7 +42,8 @@ def _reach_kwh(orders: pd.DataFrame) -> float:
 
 
 def chart(orders: pd.DataFrame, prices: list[float], currency: str) -> go.Figure:
-    figure, reach = charts.figure("Energy in the slot (kWh)", f"Price ({currency}/kWh)", 320), _reach_kwh(orders)
+    figure = charts.figure("Energy in the slot (kWh)", f"Price ({currency}/kWh)", 320)
+    reach = _reach_kwh(orders)
     for buying, name, colour in ((True, "demand", charts.BLUE), (False, "supply", charts.ORANGE)):
         steps = curve(orders, buying)
         steps = steps[steps["ends"] - steps["kwh"] < reach]
@@ -86,7 +87,8 @@ def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
 
 
 def _caveats(run: RunFolder, slot: int, book: SlotBook) -> list[Block]:
-    notes, mechanism = [], run.summary["mechanism"]
+    notes = []
+    mechanism = run.summary["mechanism"]
     recorded = run.prices["price"].to_numpy(dtype=float).reshape(run.summary["slots"], -1)[slot]
     same = recorded.shape == book.zones["price"].shape
     if not (same and np.allclose(recorded, book.zones["price"], rtol=0, atol=2e-6, equal_nan=True)):

@@ -16,7 +16,8 @@ class FeederLog:
     """Does nothing where the scenario has no feeder. Memory does not grow with the length of the run."""
 
     def __init__(self, scenario: Scenario, roster: Roster, timeline: Timeline) -> None:
-        self._checker, self._nodes = power_flow_checker(scenario, timeline), roster.nodes
+        self._checker = power_flow_checker(scenario, timeline)
+        self._nodes = roster.nodes
         self._trucks = np.flatnonzero(np.asarray(roster.kinds) == "truck")
         self._days: list[Ints] = []
 

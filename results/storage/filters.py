@@ -19,7 +19,9 @@ def rows_where(table: pd.DataFrame, conditions: Iterable[str]) -> pd.DataFrame:
     for condition in conditions:
         if not (parts := _CONDITION.fullmatch(condition)):
             raise InputError(f"--where {condition}: write a column, a sign and a number in quotes, such as 'cost<=4e5'")
-        name, sign, limit = parts[1], parts[2], float(parts[3])
+        name = parts[1]
+        sign = parts[2]
+        limit = float(parts[3])
         if name not in numeric:
             raise InputError(
                 f"--where {condition}: there is no column of numbers '{name}'; {suggestion(name, numeric)}"

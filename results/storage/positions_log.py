@@ -24,7 +24,9 @@ class PositionsLog:
         self._sums = np.zeros(5)
 
     def add_day(self, record: DayRecord) -> None:
-        positions, nodes, local = record.positions, self._roster.nodes, slice(self._roster.grid_row)
+        positions = record.positions
+        nodes = self._roster.nodes
+        local = slice(self._roster.grid_row)
         assert positions is not None
         slots = np.arange(record.slots.start, record.slots.stop, dtype=np.int32)
         later_wh = record.flows["bought_wh"] - record.flows["sold_wh"] - positions.wh

@@ -22,7 +22,8 @@ class Totals:
     """The small tables, which a run has for itself and for its baseline."""
 
     def __init__(self, folder: Path, summary: dict[str, Any], run: "RunFolder | None" = None) -> None:
-        self.folder, self.summary = folder, summary
+        self.folder = folder
+        self.summary = summary
         self._run = run  # A temporary folder lasts only as long as its run's result.
 
     def _parquet(self, name: str) -> pd.DataFrame:

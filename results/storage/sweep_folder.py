@@ -150,7 +150,8 @@ class SweepFolder:
         """What a search found: its `status`, the `value` of its `key` (None if never met), `low`, `high` and `case`."""
         if not self.summary["condition"]:
             return None
-        condition, (key,) = Condition(**self.summary["condition"]), self._keys
+        condition = Condition(**self.summary["condition"])
+        (key,) = self._keys
         tried = np.array([case["values"][key] for case in self._cases], dtype=float)
         values = np.full(self._values.shape[:2], np.nan)
         if condition.figure in self._figures:

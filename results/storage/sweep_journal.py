@@ -8,7 +8,8 @@ from typing import Any
 from wattbazaar.core.errors import InputError
 
 FORMAT = 1
-HEADING, JOURNAL = "sweep.json", "runs.jsonl"
+HEADING = "sweep.json"
+JOURNAL = "runs.jsonl"
 _NEEDED = {"release", "name", "kind", "design", "keys", "ranges", "seeds", "extras", "asked", "cases", "condition"}
 
 
@@ -35,7 +36,8 @@ def read_heading(folder: Path) -> dict[str, Any]:
 
 def read_journal(folder: Path) -> dict[str, dict[str, Any]]:
     """The last record of each run. A line that an interruption cut short is passed over."""
-    path, records = folder / JOURNAL, {}
+    path = folder / JOURNAL
+    records = {}
     for line in path.read_bytes().splitlines() if path.is_file() else []:
         try:
             record = json.loads(line)

@@ -54,7 +54,8 @@ class TableStream:
             else:
                 arrays.append(pa.array(self._micros[values] if field.name == "time" else values, field.type))
         self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema), row_group_size=5 * _ROWS_A_GROUP)
-        self._parts, self._rows = [], 0
+        self._parts = []
+        self._rows = 0
 
     def close(self, keep: bool = True) -> None:
         if keep and self._rows:

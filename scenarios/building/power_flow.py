@@ -69,11 +69,13 @@ def pandapower_voltages(network: Network, feeder: Feeder, drawn_wh: Floats) -> F
     """Voltages by node and slot from pandapower's Newton-Raphson power flow; NaN where it finds none."""
     import pandapower as pp
 
-    net, nodes = pp.create_empty_network(), np.arange(len(network.nodes))
+    net = pp.create_empty_network()
+    nodes = np.arange(len(network.nodes))
     pp.create_buses(net, len(nodes), vn_kv=1.0)
     for source in nodes[~feeder.fed]:
         pp.create_ext_grid(net, source, vm_pu=feeder.source_pu)
-    r_ohm, x_ohm = 1000 * feeder.r_pu, 1000 * feeder.x_pu  # At 1 kV.
+    r_ohm = 1000 * feeder.r_pu  # At 1 kV.
+    x_ohm = 1000 * feeder.x_pu
     least = 1e-7 * max(float((r_ohm + x_ohm).max()), 1e-3)  # Its equations divide by both.
     pp.create_lines_from_parameters(
         net, network.start, network.end, 1.0, np.maximum(r_ohm, least), np.maximum(x_ohm, least), 0.0, 1.0
@@ -81,7 +83,8 @@ def pandapower_voltages(network: Network, feeder: Feeder, drawn_wh: Floats) -> F
     pp.create_loads(net, nodes, p_mw=0.0)
     voltages = np.full(drawn_wh.shape, np.nan)
     for slot, megawatts in enumerate(drawn_wh.T * feeder.kw_per_wh / 1000):
-        net.load["p_mw"], net.load["q_mvar"] = megawatts, megawatts * feeder.kvar_per_kw
+        net.load["p_mw"] = megawatts
+        net.load["q_mvar"] = megawatts * feeder.kvar_per_kw
         try:
             pp.runpp(net, numba=False, init="flat", max_iteration=30, tolerance_mva=1e-6)
         except pp.LoadflowNotConverged:
@@ -102,25 +105,31 @@ class PowerFlowChecker:
     """Sweeps every slot that it is given, and keeps the most stressed for pandapower."""
 
     def __init__(self, network: Network, feeder: Feeder, pandapower: bool = False) -> None:
-        self._network, self._feeder, self._pandapower = network, feeder, pandapower
+        self._network = network
+        self._feeder = feeder
+        self._pandapower = pandapower
         self._slots = self._unsolved = 0
         self._model_wh = self._ac_wh = 0.0
-        self._stress, self._kept = np.zeros((4, 0)), np.zeros((len(network.nodes), 0))
+        self._stress = np.zeros((4, 0))
+        self._kept = np.zeros((len(network.nodes), 0))
 
     def add(self, drawn_wh: Floats | Ints) -> Self:
         """Take slots by nodes of the Wh bought less the Wh sold."""
         drawn = np.array(drawn_wh, dtype=float).T
         voltage, loading, lost = _sweep(self._network, self._feeder, drawn)
         solved = np.asarray(np.isfinite(voltage).all(axis=0))
-        self._slots, self._unsolved = self._slots + len(solved), self._unsolved + int((~solved).sum())
-        drawn, voltage = drawn[:, solved], voltage[:, solved]
+        self._slots = self._slots + len(solved)
+        self._unsolved = self._unsolved + int((~solved).sum())
+        drawn = drawn[:, solved]
+        voltage = voltage[:, solved]
         modelled, model_lost = model_voltages(self._feeder, drawn)
         self._model_wh += float(model_lost.sum())
         self._ac_wh += float(lost[:, solved].sum())
         kinds = (-voltage, voltage, np.abs(modelled - voltage), loading[:, solved])
         stress = np.hstack([self._stress, np.array([kind.max(axis=0) for kind in kinds])])
         worst = _most_stressed(stress)
-        self._stress, self._kept = stress[:, worst], np.hstack([self._kept, drawn])[:, worst]
+        self._stress = stress[:, worst]
+        self._kept = np.hstack([self._kept, drawn])[:, worst]
         return self
 
     def _pandapower_errors(self) -> Floats:
@@ -134,7 +143,8 @@ class PowerFlowChecker:
 
     def result(self) -> PowerFlowCheck:
         below, highest, error, loading = map(_highest, self._stress)
-        (low, high), errors = self._feeder.limits_pu, self._pandapower_errors()
+        low, high = self._feeder.limits_pu
+        errors = self._pandapower_errors()
         return PowerFlowCheck(
             slots=self._slots,
             slots_unsolved=self._unsolved,

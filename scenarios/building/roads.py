@@ -30,7 +30,8 @@ def journeys(scenario: Scenario, speed_kmh: float, closed: Collection[str] = ())
         ends = [node_of[road.from_], node_of[road.to]]
         time = road.km / speed_kmh * 60 if road.minutes is None else road.minutes
         if road.title not in closed and time < minutes[ends[0], ends[1]]:
-            minutes[ends, ends[::-1]], km[ends, ends[::-1]] = time, road.km
+            minutes[ends, ends[::-1]] = time
+            km[ends, ends[::-1]] = road.km
     for via in range(len(node_of)):
         through = minutes[:, [via]] + minutes[[via]]
         km = np.where(through < minutes, km[:, [via]] + km[[via]], km)

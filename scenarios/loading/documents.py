@@ -90,7 +90,8 @@ def read_document(source: Source | Document) -> Document:
             Path.cwd(),
         )
     else:
-        path, label = Path(source), os.fspath(source)
+        path = Path(source)
+        label = os.fspath(source)
         folder = path.resolve().parent
         if not path.is_file():
             names = shipped()
@@ -98,7 +99,8 @@ def read_document(source: Source | Document) -> Document:
                 cause = "is a folder, not a TOML file" if path.is_dir() else "is neither a file nor a shipped name"
                 raise InputError(f"{label}: {cause}; {suggestion(label, names)}")
             # A shipped document names no file, so any path comes from an override, and is the user's own.
-            path, folder = names[label], Path.cwd()
+            path = names[label]
+            folder = Path.cwd()
         document = Document(_parse(path, label), label, folder)
         document.data.setdefault("name", path.stem)
     found = document.data.get("format", FORMAT)
@@ -133,7 +135,8 @@ def _parse(path: Path, label: str) -> dict[str, Any]:
 
 def _row_of(error: ValidationError, data: Any) -> str:
     """The line of the spreadsheet that the first problem is in, if it is in one."""
-    problem, where = error.errors(include_url=False)[0], ""
+    problem = error.errors(include_url=False)[0]
+    where = ""
     cause = problem.get("ctx", {}).get("error")
     related = [
         other["loc"]
@@ -188,7 +191,8 @@ def _explain(error: ValidationError, data: dict[str, Any], schema: type[Section]
     related = [problem for problem in problems if _place(problem["loc"], data)[0].startswith(first_place)]
     problem = max(related, key=lambda p: (_place(p["loc"], data)[1], not p["type"].endswith(("_type", "_parsing"))))
     place, _ = _place(problem["loc"], data)
-    cause, value = problem.get("ctx", {}).get("error"), problem["input"]
+    cause = problem.get("ctx", {}).get("error")
+    value = problem["input"]
     if isinstance(cause, KeyedError):
         # A heading that was forgotten leaves its keys under the one before.
         astray = str(cause).startswith("is not a known key; choose") and len(problem["loc"]) <= 2

@@ -35,7 +35,8 @@ class Shape:
     _inner: dict[str, "Shape"] = field(default_factory=dict)
 
     def add(self, annotation: Any) -> "Shape":
-        origin, arguments = get_origin(annotation), get_args(annotation)
+        origin = get_origin(annotation)
+        arguments = get_args(annotation)
         if origin is Annotated:
             self.add(arguments[0])
         elif origin in (Union, types.UnionType):
@@ -72,7 +73,8 @@ def shape_of(schema: type[BaseModel]) -> Shape:
 
 def headings_with(key: str, schema: type[BaseModel]) -> list[str]:
     """Where a key may stand: under which top-level headings, as they are written, or above them all."""
-    shape, found = shape_of(schema), []
+    shape = shape_of(schema)
+    found = []
     for name in shape.keys:
         if key in shape.inner(name).keys:
             found.append(f"under [{name}]")
@@ -116,7 +118,8 @@ def _table(table: dict[str, Any], shape: Shape, where: str) -> dict[str, Any]:
 
 
 def _cell(cell: Cell, shape: Shape, key: str, where: str) -> Any:
-    text, kinds = str(cell), shape.scalars
+    text = str(cell)
+    kinds = shape.scalars
     if bool in kinds and text.lower() in _YES + _NO:
         return text.lower() in _YES
     if text[0] in "[{" and (shape.items or shape.keys or shape.values or Any in kinds):
@@ -140,7 +143,8 @@ def _cell(cell: Cell, shape: Shape, key: str, where: str) -> Any:
 def _date(text: str, key: str, where: str) -> str:
     """Only a date that can be read in one way is accepted."""
     if found := re.fullmatch(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4})( .*)?", text):
-        day, month = int(found[1]), int(found[3])
+        day = int(found[1])
+        month = int(found[3])
         if found[2] != "." and day != month and max(day, month) <= 12:
             raise InputError(f"{where}: {key} is {text!r}, which may have the day or the month first; write 2025-06-30")
         day, month = (month, day) if month > 12 else (day, month)
@@ -166,7 +170,8 @@ def _items(cell: Cell, shape: Shape, key: str, where: str) -> Any:
     items: list[Any] = []
     for part in filter(None, re.split(separators, text)):
         if whole and (span := re.fullmatch(r"(\d{1,4})[-–](\d{1,4})", part)):
-            first, last = int(span[1]), int(span[2])
+            first = int(span[1])
+            last = int(span[2])
             cycle = {"months": 12, "weekdays": 7}.get(key)
             if last < first and cycle is None:
                 return text

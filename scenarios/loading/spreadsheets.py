@@ -37,7 +37,8 @@ class Expander:
     """Replaces each reference to a spreadsheet. `check` validates one, given its keys and its place."""
 
     def __init__(self, label: str, check: Callable[[dict[str, Any], str], TableFile]) -> None:
-        self._label, self._check = label, check
+        self._label = label
+        self._check = check
         self._tables: dict[str, Table] = {}
         self._rows = 0
 

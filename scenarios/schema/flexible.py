@@ -78,7 +78,8 @@ def _open_stretches(windows: list[tuple[float, float]]) -> list[float]:
     """The length in hours of each unbroken stretch that the windows cover, found without numpy."""
     day = ["-"] * 1440
     for start_hour, end_hour in windows:
-        start, end = round(start_hour * 60), round(end_hour * 60)
+        start = round(start_hour * 60)
+        end = round(end_hour * 60)
         for minute in range(start, end if end > start else end + 1440):
             day[minute % 1440] = "x"
     before, _, after = "".join(day).partition("-")

@@ -27,7 +27,8 @@ class _Generator(GenerateJsonSchema):
         return {key: value for key, value in found.items() if (key, value) != ("default", None)}
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
-        found, model = super().model_schema(schema), schema["cls"]
+        found = super().model_schema(schema)
+        model = schema["cls"]
         for name, text in field_docs(model).items():
             if (field := model.model_fields.get(name)) and (key := field.alias or name) in found["properties"]:
                 found["properties"][key].setdefault("description", text)

@@ -103,7 +103,8 @@ class Network(Section):
 
     @model_validator(mode="after")
     def _source_within_limits(self) -> Self:
-        low, high = self.min_voltage_pu, self.max_voltage_pu
+        low = self.min_voltage_pu
+        high = self.max_voltage_pu
         if not low < self.source_voltage_pu < high:
             limits = f"min_voltage_pu, {low:g}, and max_voltage_pu, {high:g}"
             raise KeyedError("source_voltage_pu", f"is {self.source_voltage_pu:g}; it must lie between {limits}")

@@ -10,7 +10,8 @@ from wattbazaar.core.sections import KeyedError, Name, NonNegative, OneOrMany, S
 from wattbazaar.scenarios.schema.equipment import Price, Size
 from wattbazaar.scenarios.schema.grid import Tariff
 
-TREASURY, UTILITY = "treasury", "utility"
+TREASURY = "treasury"
+UTILITY = "utility"
 
 Amount = Annotated[float, Field(ge=0, le=1e6)]
 Names = Annotated[list[Name], Field(min_length=1), OneOrMany]

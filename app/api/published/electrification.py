@@ -27,7 +27,8 @@ def _alone(name: str, objective: str) -> float:
 def rows() -> list[Row]:
     found = []
     for case, (tables, unserved, cost, emissions, m1_kw, m2_kw) in _CASES.items():
-        result, source = plan(f"loralai-{case}", report=False), f"Mughal 2023, Tables {tables}"
+        result = plan(f"loralai-{case}", report=False)
+        source = f"Mughal 2023, Tables {tables}"
         sizes = {site["name"]: site["kw"] for site in result.assets["microgrids"]}
         figures = {
             "weighted unserved kWh": (unserved, result.objectives["unserved"]),
@@ -42,7 +43,8 @@ def rows() -> list[Row]:
             note = "This is a cap, taken from the table." if case == 5 and figure.endswith(("kWh", "CO2 a day")) else ""
             allowed = max(0.001 * published, 0.025)
             found.append(Row(f"Case {case}: {figure}", source, published, computed, tolerance=allowed, note=note))
-    least, cheapest = _alone("loralai-5", "unserved"), _alone("loralai-1", "cost")
+    least = _alone("loralai-5", "unserved")
+    cheapest = _alone("loralai-1", "cost")
     why = "By the thesis's equations, building nothing and serving nobody is feasible and costs nothing."
     return [
         *found,

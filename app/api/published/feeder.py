@@ -18,7 +18,8 @@ AS_IN_THE_SLIDES = {
 
 def rows() -> list[Row]:
     watoto = plan("watoto", overrides=AS_IN_THE_SLIDES, report=False)
-    details, flow = watoto.details, plan("baran-wu", report=False).details["power_flow"]
+    details = watoto.details
+    flow = plan("baran-wu", report=False).details["power_flow"]
     investment = details["investment"] - details["line_cost"]
     total = investment + details["operation"]
     synthetic = "Our hours are synthetic, and diesel fills a gap of under 1% of demand. The village's own folder gives"

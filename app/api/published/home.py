@@ -16,7 +16,8 @@ def rows() -> list[Row]:
 
 
 def _sizing(result: PlanResult) -> list[Row]:
-    sizes, day_kwh = result.details["sizing"], result.table("cases")["demand_kwh"][0]
+    sizes = result.details["sizing"]
+    day_kwh = result.table("cases")["demand_kwh"][0]
     rounded = "The thesis rounds 7.3 panels down to seven; its section 4.3.1 takes 3.5 kW for the same demand."
     return [
         Row("Winter demand, kWh a day", "Rana 2024, Table 28", 6.4341, day_kwh, tolerance=5e-5),
@@ -26,7 +27,8 @@ def _sizing(result: PlanResult) -> list[Row]:
 
 
 def _management(result: PlanResult) -> list[Row]:
-    table, source = result.table("management"), "Rana 2024, Table 32"
+    table = result.table("management")
+    source = "Rana 2024, Table 32"
     one = table.iloc[0]
     assumed = "The unmanaged hours are not published. Ours are assumed from this figure, so it is no check."
     rounded = "The thesis divides its rounded costs, 0.46 by 0.53."
@@ -44,9 +46,12 @@ def _management(result: PlanResult) -> list[Row]:
 
 
 def _year(result: PlanResult) -> list[Row]:
-    study, source = read_study(_NAME).validate(HomeStudy), "Rana 2024, Table 31"
-    pv, theirs_kwh = Investment(study, result.assets["pv_kw"], 0.0), 365 * _THEIR_KWH_A_DAY
-    ours, co2 = result.details["pv"], "Rana 2024, eq. 4.23"
+    study = read_study(_NAME).validate(HomeStudy)
+    source = "Rana 2024, Table 31"
+    pv = Investment(study, result.assets["pv_kw"], 0.0)
+    theirs_kwh = 365 * _THEIR_KWH_A_DAY
+    ours = result.details["pv"]
+    co2 = "Rana 2024, eq. 4.23"
     day_kg = pv.avoided_co2_kg(_THEIR_KWH_A_DAY) or 0.0
     sunnier = "Our synthetic year has the 5.97 kWh/m2 a day of section 4.5; the thesis's figure is from PVGIS."
     slip = "The thesis's own daily figure times 365 is ours."

@@ -51,7 +51,8 @@ def _best(study: HybridStudy, year: Year) -> dict[str, Any]:
 
 
 def _savings(study: HybridStudy, year: Year) -> tuple[dict[str, Any], dict[str, float]]:
-    rigid, savings = _best(with_flexibility(study, [], 0.0, diesel=False), year), {}
+    rigid = _best(with_flexibility(study, [], 0.0, diesel=False), year)
+    savings = {}
     for name in _SHIFTED:
         shifted = with_flexibility(study, study.categories if name == "all" else [name], 0.0, diesel=False)
         savings[name] = 100 * (1 - _best(shifted, year)["lcoe"] / rigid["lcoe"])
@@ -87,7 +88,8 @@ def _bada() -> list[Row]:
 
 
 def _quetta() -> list[Row]:
-    rows, source = [], "Rana 2024, Table 40"
+    rows = []
+    source = "Rana 2024, Table 40"
     note = "its design in our simulation; its hourly weather and loads, fuel curve and battery model are not published"
     case_3 = _study("quetta-sizing", **{"export": None, "pv.max_kw": None})
     year = build_year(case_3, "quetta-sizing")
@@ -117,7 +119,8 @@ def _quetta() -> list[Row]:
 
 def _table_43() -> list[Row]:
     """Its rows for one design differ only by money, so they test our discounting exactly."""
-    source, nothing = "Rana 2024, Table 43", np.zeros(1)
+    source = "Rana 2024, Table 43"
+    nothing = np.zeros(1)
     base = _study("quetta-sizing")
     npc = 671_571 + base.economics.annuity * 87_147.05
     rows = [Row("Quetta: NPC from its first and yearly costs, USD", source, 2_091_285, npc, tolerance=25)]

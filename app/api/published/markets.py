@@ -5,7 +5,8 @@ import pandas as pd
 from wattbazaar.api.clear import clear
 from wattbazaar.api.published import Row
 
-_RETAIL, _EXPORT = 14.57, 5.03
+_RETAIL = 14.57
+_EXPORT = 5.03
 _FORMULA = "Zhou et al. 2018, formula"
 
 
@@ -31,7 +32,9 @@ def _mcafee() -> list[Row]:
 
 
 def _sharing() -> list[Row]:
-    r, e, m = _RETAIL, _EXPORT, (_RETAIL + _EXPORT) / 2
+    r = _RETAIL
+    e = _EXPORT
+    m = (_RETAIL + _EXPORT) / 2
     ratio_sell = r * e / ((r - e) * 0.75 + e)
     cases = (
         ("Supply-demand ratio", "supply_demand_ratio", 3, 4, 0.75 * ratio_sell + 0.25 * r, ratio_sell),

@@ -30,15 +30,18 @@ def _extremes() -> dict[str, float]:
 
 def rows() -> list[Row]:
     theirs = plan("soroti", overrides=_TABLE_7, report=False)
-    years, best = theirs.table("years"), _extremes()
+    years = theirs.table("years")
+    best = _extremes()
     share = (100 * years["diesel_kwh"] / years["demand_kwh"]).tolist()
-    dispatch, ends = f"{_PAPER}, section 5.2", f"{_PAPER}, Figure 7 (preprint)"
+    dispatch = f"{_PAPER}, section 5.2"
+    ends = f"{_PAPER}, Figure 7 (preprint)"
     price = "The series differ, and PV costs Table 3's 1,100 EUR/kW; the authors' model has 1,400, adding 33.6."
     weather = "The synthetic series match in their totals, not hour by hour. The authors' series give 11.3."
     bound = "Table 7 is a design to beat: the figure beside ours is its cost in our model."
     land = "Two generators take 4.7; the paper's design has a quarter of a kW of PV besides."
     jobs = "Diesel energy beyond demand, which the battery loses, earns no jobs in our model."
-    cost, their_cost = best["cost"] / 1000, theirs.objectives["cost"] / 1000
+    cost = best["cost"] / 1000
+    their_cost = theirs.objectives["cost"] / 1000
     return [
         Row("Table 7's design: most diesel in years 1 to 5, % of demand", dispatch, 0.0, max(share[:5]), tolerance=0.5),
         Row("Table 7's design: diesel in year 10, % of demand", dispatch, 12.0, share[9], tolerance=2.0, note=weather),

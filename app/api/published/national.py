@@ -28,13 +28,15 @@ _UNPUBLISHED = "the hourly series, plant efficiency and hydro output are not pub
 
 
 def _scenarios(country: Country) -> list[Row]:
-    rows, source = [], "Rana 2024, Table 10"
+    rows = []
+    source = "Rana 2024, Table 10"
     others = {
         words: Country(read_document("pakistan").changed(changes).validate(NationalStudy), "pakistan")
         for words, changes in _OTHER_ASSUMPTIONS.items()
     }
     for case in country.study.cases:
-        ours, (cost, co2) = country.figures(case), _TABLE_10[case.name]
+        ours = country.figures(case)
+        cost, co2 = _TABLE_10[case.name]
         note = _UNPUBLISHED
         if ours["unserved_twh"] > 0.1:
             costs = (f"{other.figures(case)[_COST]:,.0f} {words}" for words, other in others.items())
@@ -49,7 +51,8 @@ def _reinforcement(country: Country, base: Case) -> list[Row]:
     for plant in country.study.plants:
         if plant.reinforcement is None:
             continue
-        name, table = plant.name, _TABLES_11_12[plant.name]
+        name = plant.name
+        table = _TABLES_11_12[plant.name]
         source = f"Rana 2024, Table {11 if name == 'wind' else 12}"
         year = float(country.per_mw[name].sum()), float(country.demand_mw.sum())
         added = {gw: reinforcement_cost(plant.reinforcement, gw * 1000, *year) / 1e6 for gw in table}
@@ -68,7 +71,8 @@ def _reinforcement(country: Country, base: Case) -> list[Row]:
 
 def rows() -> list[Row]:
     study = read_document("pakistan").validate(NationalStudy)
-    country, base = Country(study, "pakistan"), next(case for case in study.cases if case.name == "BaU2040")
+    country = Country(study, "pakistan")
+    base = next(case for case in study.cases if case.name == "BaU2040")
     windy = country.figures(next(case for case in study.cases if case.name == "HW2040"))
     from_50_twh = 50 * windy["hydrogen_mt"] / windy["surplus_twh"]
     source = "Rana 2024, section 3.3.6"

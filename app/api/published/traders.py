@@ -44,16 +44,22 @@ class Laboratory:
 
     def __post_init__(self) -> None:
         units = [(row, limit) for row, limits in enumerate([*self.buyers, *self.sellers]) for limit in limits]
-        owner, limit = np.array([row for row, _ in units]), np.rint([limit * MICRO for _, limit in units])
+        owner = np.array([row for row, _ in units])
+        limit = np.rint([limit * MICRO for _, limit in units])
         zero = np.zeros_like(owner)
         self.book = Book(owner, zero, owner < len(self.buyers), zero + _UNIT_WH, limit.astype(np.int64), zero)
         self.equilibrium = Uniform().clear(self.book)
 
     def periods(self, strategy: dict[str, object], seed: int, count: int) -> Iterator[Clearing]:
-        book, top = self.book, round(self.ceiling * MICRO)
-        size, zero, places = int(book.owner[-1]) + 1, book.node, np.arange(len(book))
-        traders, market = _OneAtATime(size), Continuous(options=Options(seed=seed, rounds=self.rounds))
-        names, traders.owner = [f"trader {row}" for row in range(size)], book.owner.tolist()
+        book = self.book
+        top = round(self.ceiling * MICRO)
+        size = int(book.owner[-1]) + 1
+        zero = book.node
+        places = np.arange(len(book))
+        traders = _OneAtATime(size)
+        market = Continuous(options=Options(seed=seed, rounds=self.rounds))
+        names = [f"trader {row}" for row in range(size)]
+        traders.owner = book.owner.tolist()
         traders.assign(np.arange(size), make_strategy(StrategyChoice.model_validate(strategy), names, seed, "strategy"))
         for period in range(count):
             traders.first_quotes(
@@ -78,14 +84,16 @@ class Laboratory:
 def _gode_and_sunder() -> list[Row]:
     # The paper only draws its schedules. Assumed: straight ones within its prices of 1 to 200, which cross after 18 of
     # 30 units, dealt in turn to six traders a side.
-    values, costs = 170 - 4 * np.arange(30.0), 30 + 4 * np.arange(30.0)
+    values = 170 - 4 * np.arange(30.0)
+    costs = 30 + 4 * np.arange(30.0)
     lab = Laboratory(values.reshape(5, 6).T.tolist(), costs.reshape(5, 6).T.tolist(), ceiling=200, rounds=200)
 
     def efficiency(constrained: bool) -> float:
         strategy = {"name": "zero_intelligence", "constrained": constrained}
         return float(np.mean([lab.efficiency(period) for seed in _SEEDS for period in lab.periods(strategy, seed, 6)]))
 
-    source, note = "Gode and Sunder 1993", "on assumed schedules, as theirs are only drawn; 60 periods"
+    source = "Gode and Sunder 1993"
+    note = "on assumed schedules, as theirs are only drawn; 60 periods"
     return [
         Row(
             "Constrained random traders: efficiency, %",
@@ -108,7 +116,8 @@ def _gode_and_sunder() -> list[Row]:
 
 def _smith() -> list[Row]:
     limits = [[0.75 + 0.25 * step] for step in range(11)]
-    lab, source = Laboratory(limits, limits, ceiling=4, rounds=50), "Smith 1962, test 1"
+    lab = Laboratory(limits, limits, ceiling=4, rounds=50)
+    source = "Smith 1962, test 1"
     alphas = np.array([[lab.alpha(period) for period in lab.periods({"name": "zip"}, seed, 5)] for seed in _SEEDS])
     first, last = alphas.mean(axis=0)[[0, -1]]
     return [

@@ -81,7 +81,8 @@ def comparison_sections(comparison: ComparisonFolder) -> list[Section]:
 
 
 def write_comparison_report(comparison: ComparisonFolder) -> Path:
-    path, (first, *others) = comparison.folder / "report.html", comparison.names
+    path = comparison.folder / "report.html"
+    (first, *others) = comparison.names
     title = f"{', '.join(others) if len(others) < 4 else f'{len(others)} runs'} against {first}"
     write_page(path, title, "What changed, for whom, and at what public cost.", comparison_sections(comparison))
     return path

@@ -23,7 +23,8 @@ def _moved(change: float, unit: str, up: str = "rose", down: str = "fell") -> st
 
 def finding(comparison: ComparisonFolder, name: str) -> str:
     """One run against the first, in a few sentences."""
-    currency, first = comparison.summary["currency"], comparison.names[0]
+    currency = comparison.summary["currency"]
+    first = comparison.names[0]
     change = of_run(comparison.figures, name).set_index("figure")["change"]
     groups = of_run(comparison.groups, name)
     if not change.fillna(0).any() and not groups["surplus_change"].any():
@@ -39,7 +40,8 @@ def finding(comparison: ComparisonFolder, name: str) -> str:
         sentences.append(f"In the poorest fifth, a home's bill {_moved(poorest.bill_change, currency)}.")
     if abs(change["operator_profit"]) >= NOTICEABLE:
         sentences.append(f"Operators' profit {_moved(change['operator_profit'], currency)}.")
-    public, welfare = _moved(change["public_cost"], currency), _moved(change["welfare"], currency)
+    public = _moved(change["public_cost"], currency)
+    welfare = _moved(change["welfare"], currency)
     return " ".join([*sentences, f"The public cost {public}, and welfare, which counts that cost, {welfare}."])
 
 
@@ -58,7 +60,8 @@ def figures_table(comparison: ComparisonFolder, brief: bool = False) -> pd.DataF
 
 
 def groups_table(comparison: ComparisonFolder, name: str) -> pd.DataFrame:
-    rows, currency = of_run(comparison.groups, name), comparison.summary["currency"]
+    rows = of_run(comparison.groups, name)
+    currency = comparison.summary["currency"]
     table = {"Who": list(map(group_label, rows["by"], rows["who"])), "Members": rows["members"].map(number)}
     for key, title in MEASURES.items():
         table[title.format(currency)] = [f"{x:+,.2f}" if abs(x) >= NOTICEABLE else "0" for x in rows[f"{key}_change"]]

@@ -59,7 +59,8 @@ def _map(plan: PlanFolder, places: pd.DataFrame) -> go.Figure:
         chart.add_trace(_legs(places, drives, "Truck route", {"color": _COLOURS["truck"], "width": 3, "dash": "dot"}))
         for one, other in drives:
             start, end = (places.loc[name, ["east_km", "north_km"]].to_numpy(float) for name in (one, other))
-            (ax, ay), (x, y) = start + 0.5 * (end - start), start + 0.6 * (end - start)
+            ax, ay = start + 0.5 * (end - start)
+            x, y = start + 0.6 * (end - start)
             arrow = {"arrowhead": 2, "arrowwidth": 2, "arrowcolor": _COLOURS["truck"], "axref": "x", "ayref": "y"}
             chart.add_annotation(x=x, y=y, ax=ax, ay=ay, text="", **arrow)
     demand_kwh = plan.table("areas").set_index("area")["demand_kwh"]
@@ -108,7 +109,8 @@ def _stacked(table: pd.DataFrame, x_title: str, y_title: str) -> go.Figure:
 
 
 def _supply(plan: PlanFolder) -> Section:
-    supply, areas = plan.table("supply"), plan.table("areas")
+    supply = plan.table("supply")
+    areas = plan.table("areas")
     odds = plan.details["probabilities"]
     supply["expected_kw"] = supply["kw"] * supply["scenario"].map(odds)
     by_time, by_area = (

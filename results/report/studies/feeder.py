@@ -32,7 +32,8 @@ def _titled(table: pd.DataFrame, **titles: str) -> pd.DataFrame:
 
 
 def _plant(plan: PlanFolder) -> Section:
-    details, yearly = plan.details, plan.summary["units"]["cost"]
+    details = plan.details
+    yearly = plan.summary["units"]["cost"]
     parts = {
         "Plant": details["investment"] - details["line_cost"],
         "Lines": details["line_cost"],
@@ -49,10 +50,12 @@ def _plant(plan: PlanFolder) -> Section:
 
 
 def _feeder(plan: PlanFolder) -> Section:
-    buses, lines = plan.table("buses"), plan.table("lines").fillna({"conductor": ""})
+    buses = plan.table("buses")
+    lines = plan.table("lines").fillna({"conductor": ""})
     if lines.empty:
         return Section("The feeder", [])
-    network, flow = plan.details["network"], plan.details["power_flow"]
+    network = plan.details["network"]
+    flow = plan.details["power_flow"]
     lowest = buses.loc[buses["min_voltage_pu"].idxmin()]
     words = f"The lowest voltage is {lowest['min_voltage_pu']:.3f} pu, at bus {lowest['bus']}."
     if lines["loading"].notna().any():
@@ -124,14 +127,17 @@ def _map(buses: pd.DataFrame, lines: pd.DataFrame, source: str) -> go.Figure:
 
 def _voltages(buses: pd.DataFrame, lines: pd.DataFrame, limits: list[float]) -> go.Figure:
     buses = buses.set_index("bus")
-    away, title = buses["km_from_source"], "Distance along the feeder (km)"
+    away = buses["km_from_source"]
+    title = "Distance along the feeder (km)"
     if away.isna().any():
-        away, title = pd.Series(0.0, buses.index), "Resistance from the source (ohm)"
+        away = pd.Series(0.0, buses.index)
+        title = "Resistance from the source (ohm)"
         for near, far, ohm in zip(lines["from"], lines["to"], lines["r_ohm"], strict=True):
             away[far] = away[near] + ohm
     chart = figure(title, "Voltage (pu)")
     for name, column, colour in (("Lowest", "min_voltage_pu", BLUE), ("Highest", "max_voltage_pu", GREY)):
-        x, y = _segments(lines, away), _segments(lines, buses[column])
+        x = _segments(lines, away)
+        y = _segments(lines, buses[column])
         chart.add_scatter(x=x, y=y, mode="lines+markers", name=name, line={"color": colour, "width": 1}, marker_size=4)
     for limit in limits if buses["max_voltage_pu"].max() > 1.001 else limits[:1]:
         chart.add_hline(y=limit, line={"color": RED, "dash": "dash", "width": 1}, annotation_text="limit")
@@ -139,7 +145,8 @@ def _voltages(buses: pd.DataFrame, lines: pd.DataFrame, limits: list[float]) -> 
 
 
 def _operation(plan: PlanFolder) -> Section:
-    days, dispatch = plan.table("days"), plan.table("dispatch")
+    days = plan.table("days")
+    dispatch = plan.table("dispatch")
     shown = days if len(days) <= _MOST_DAYS else days.nlargest(_MOST_DAYS, "cost").sort_index()
     dispatch = dispatch[dispatch["day"].isin(shown["day"])].reset_index(drop=True)
     chart = figure("Hour of the day" if len(days) == 1 else "Day, each from midnight to midnight", "Power (kW)", 400)
@@ -204,7 +211,8 @@ def _swing(courses: pd.DataFrame, limits: dict[str, float]) -> go.Figure:
 def _unseen(plan: PlanFolder) -> Section:
     if "unseen" not in plan.summary["tables"]:
         return Section("On days that the design did not see", [])
-    trials, money = plan.table("unseen"), plan.summary["currency"]
+    trials = plan.table("unseen")
+    money = plan.summary["currency"]
     trials["method"] = trials["method"].str.replace("_", " ")
     best, safest = (trials.loc[trials[key].round(2).idxmin()] for key in ("unseen_cost", "unseen_worst_day_cost"))
     words = (

@@ -9,7 +9,10 @@ from wattbazaar.results.report.page import Section, number, render
 from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _METHODS = {"a-augmecon2": "A-AUGMECON2", "augmecon2": "AUGMECON2"}
-_WIDTH, _MARGIN, _TOP, _BOTTOM = 960, 85, 70, 350
+_WIDTH = 960
+_MARGIN = 85
+_TOP = 70
+_BOTTOM = 350
 # Cividis, without its palest end, which would vanish on white.
 _SHADES = ("#00224e", "#2a3f6d", "#4e576c", "#727274", "#958f78", "#bcae6c", "#d9b93c")
 
@@ -18,7 +21,8 @@ def front_sections(plan: PlanFolder, years: int | None = None) -> list[Section]:
     """The payoff table and the front, or nothing for a plan with none. A point can be exported at `years` years."""
     if "front" not in plan.details:
         return []
-    about, front = plan.details["front"], plan.front()
+    about = plan.details["front"]
+    front = plan.front()
     payoff = front.set_index("point", drop=False).loc[list(about["payoff"].values())]
     payoff = _shown(payoff, plan).reset_index(drop=True)
     payoff.insert(0, "Best in", [name.replace("_", " ") for name in about["payoff"]])
@@ -52,7 +56,8 @@ def _axes(plan: PlanFolder, front: pd.DataFrame) -> list[dict[str, Any]]:
     maximised = plan.details["front"]["maximised"]
     axes = []
     for place, (name, upwards) in enumerate(maximised.items()):
-        low, high = float(front[name].min()), float(front[name].max())
+        low = float(front[name].min())
+        high = float(front[name].max())
         best, worst = (high, low) if upwards else (low, high)
         flat = high - low <= 1e-7 * (1 + abs(high))
         shares = [0.5] if flat else [0.0, 0.25, 0.5, 0.75, 1.0]
@@ -77,7 +82,8 @@ def _height(share: float) -> float:
 
 def _view(plan: PlanFolder, front: pd.DataFrame, years: int | None) -> Markup:
     """Parallel coordinates as plain SVG, which needs neither WebGL nor, until one filters, a script."""
-    axes, shown = _axes(plan, front), _shown(front, plan)
+    axes = _axes(plan, front)
+    shown = _shown(front, plan)
     points = [
         {
             "number": int(front["point"].iloc[row]),

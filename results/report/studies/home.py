@@ -41,7 +41,8 @@ def _shown(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
 
 
 def _sizing(plan: PlanFolder) -> Section:
-    rule, built = plan.details["sizing"], plan.assets
+    rule = plan.details["sizing"]
+    built = plan.assets
     cards = [
         Card("PV needed", f"{number(rule['pv_kw'])} kW", f"{rule['panels']} whole panels"),
         Card("PV used here", f"{number(built['pv_kw'])} kW"),
@@ -53,7 +54,8 @@ def _sizing(plan: PlanFolder) -> Section:
 
 
 def _day(plan: PlanFolder) -> Section:
-    currency, day = plan.summary["currency"], plan.table("day")
+    currency = plan.summary["currency"]
+    day = plan.table("day")
     names = {"case": "Case", "bought_kwh": "Bought (kWh)", "sold_kwh": "Sold (kWh)", "gas_kwh": "Gas (kWh)"}
     names |= {"power_cost": f"Electricity ({currency})", "gas_cost": f"Gas ({currency})", "co2_kg": "CO2 (kg)"}
     blocks: list[Block] = [_shown(plan.table("cases"), names)]
@@ -87,7 +89,9 @@ def _electricity(flows: pd.DataFrame) -> go.Figure:
 
 
 def _management(plan: PlanFolder) -> Section:
-    currency, table, appliances = plan.summary["currency"], plan.table("management"), plan.table("appliances")
+    currency = plan.summary["currency"]
+    table = plan.table("management")
+    appliances = plan.table("appliances")
     first = table.iloc[0]
     words = (
         f"For a home that buys all its electricity, scheduling alone takes the day's bill from "
@@ -115,12 +119,10 @@ def _management(plan: PlanFolder) -> Section:
 
 
 def _year(plan: PlanFolder) -> Section:
-    currency, pv, months, cash = (
-        plan.summary["currency"],
-        plan.details["pv"],
-        plan.table("months"),
-        plan.table("cash_flow"),
-    )
+    currency = plan.summary["currency"]
+    pv = plan.details["pv"]
+    months = plan.table("months")
+    cash = plan.table("cash_flow")
     cards = [
         Card("PV output", number(pv["kwh_per_year"]), "kWh a year"),
         Card("Cost of PV energy", number(pv["levelised_cost_per_kwh"]), f"{currency}/kWh, if none is spilled"),
@@ -144,7 +146,8 @@ def _year(plan: PlanFolder) -> Section:
     energy.add_scatter(x=labels, y=months["demand_kwh"], name="Demand", line=_INK)
     money = charts.figure("Year", f"Gain so far ({currency})")
     for name in cash.columns[1:]:
-        label, dash = f"Case {name}" if name in _CASES else name, "dash" if name == "III" else "solid"
+        label = f"Case {name}" if name in _CASES else name
+        dash = "dash" if name == "III" else "solid"
         money.add_scatter(x=cash["year"], y=cash[name].cumsum(), name=label, line_dash=dash)
     words = "Each case against case I, in today's money. A dash under payback means not within the project's life."
     words += " Avoided CO2 is net of making the panels, so PV that is mostly spilled can add to it."

@@ -19,7 +19,8 @@ _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 
 def sections(plan: PlanFolder) -> list[Section]:
-    tables, hours = plan.summary["tables"], plan.table("hours")
+    tables = plan.summary["tables"]
+    hours = plan.table("hours")
     made = [_plant(plan), _operation(plan, hours), _money(plan)]
     if "categories" in tables or "shares" in tables:
         made.append(_flexibility(plan))
@@ -54,7 +55,8 @@ def _readable(table: pd.DataFrame, money: str, lead: list[str]) -> pd.DataFrame:
 
 
 def _plant(plan: PlanFolder) -> Section:
-    details, money = plan.details, plan.summary["currency"]
+    details = plan.details
+    money = plan.summary["currency"]
     cards = []
     for key, size in plan.assets.items():
         name, unit = key.split("_")
@@ -93,7 +95,8 @@ def _supply(x: Any, flows: pd.DataFrame, figure: go.Figure, bars: bool) -> go.Fi
 
 
 def _operation(plan: PlanFolder, hours: pd.DataFrame) -> Section:
-    details, local = plan.details, hours["time"].str[:16]
+    details = plan.details
+    local = hours["time"].str[:16]
     demand = charts.figure("Hour of the day", "Mean demand (kW)", 280)
     for name, rows in plan.table("demand").groupby("category", sort=False):
         demand.add_bar(x=rows["hour"], y=rows["kw"], name=charts.text(name), showlegend=True)
@@ -118,7 +121,8 @@ def _operation(plan: PlanFolder, hours: pd.DataFrame) -> Section:
 
 
 def _money(plan: PlanFolder) -> Section:
-    cash, money = plan.table("cash_flow"), plan.summary["currency"]
+    cash = plan.table("cash_flow")
+    money = plan.summary["currency"]
     figure = charts.figure("Year of the project", f"Cash flow ({money} of today)")
     items = [item for item in _ITEMS if item in set(cash["item"])]
     for item in items:
@@ -167,8 +171,11 @@ def _flexibility(plan: PlanFolder) -> Section:
 
 
 def _grid_extension(plan: PlanFolder) -> Section:
-    details, money = plan.details, plan.summary["currency"]
-    even, line, npc = details["break_even_km"], details["grid_extension"], details["npc"]
+    details = plan.details
+    money = plan.summary["currency"]
+    even = details["break_even_km"]
+    line = details["grid_extension"]
+    npc = details["npc"]
     km = np.array([0.0, max(2 * even, 1.2 * (line["distance_km"] or 0.0), 5.0)])
     figure = charts.figure("Distance to the grid (km)", f"Net present cost ({money})", 300)
     figure.add_scatter(x=km, y=[npc, npc], name="This plant", mode="lines")
@@ -182,7 +189,8 @@ def _grid_extension(plan: PlanFolder) -> Section:
 
 
 def _sensitivity(plan: PlanFolder) -> Section:
-    table, money = plan.table("sensitivity"), plan.summary["currency"]
+    table = plan.table("sensitivity")
+    money = plan.summary["currency"]
     keys = list(table.columns[: table.columns.get_loc("meets_limit")])
     blocks: list[Block] = ["The plant is sized anew for each row. A point is the mean over the other keys' values."]
     if "npc" in table:
@@ -202,7 +210,9 @@ def _sensitivity(plan: PlanFolder) -> Section:
 
 
 def _search(plan: PlanFolder) -> Section:
-    money, steps, bound = plan.summary["currency"], plan.table("convergence"), plan.details.get("lower_bound")
+    money = plan.summary["currency"]
+    steps = plan.table("convergence")
+    bound = plan.details.get("lower_bound")
     figure = charts.figure("Iteration of the swarm", f"Least NPC ({money})", 300)
     figure.add_scatter(x=steps["iteration"], y=steps["npc"], name="Particle swarm", mode="lines")
     searches = plan.table("searches")

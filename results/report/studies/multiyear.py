@@ -60,7 +60,8 @@ def _years(years: pd.DataFrame) -> Section:
 
 def _days(plan: PlanFolder, last: int) -> Section:
     """The representative day with the least renewable energy, in the scenario's year and in the last."""
-    dispatch, blocks = plan.table("dispatch"), list[Block]()
+    dispatch = plan.table("dispatch")
+    blocks = list[Block]()
     for year in sorted({plan.details["scenario_year"], last}):
         hours = dispatch[dispatch["year"] == year]
         dullest = hours.groupby("day")[["pv_kw", "wind_kw", "curtailed_kw"]].sum().sum(axis=1).idxmin()
@@ -77,7 +78,8 @@ def _days(plan: PlanFolder, last: int) -> Section:
 
 
 def _costs(plan: PlanFolder) -> Section:
-    costs, currency = plan.table("costs").set_index("technology"), plan.summary["currency"]
+    costs = plan.table("costs").set_index("technology")
+    currency = plan.summary["currency"]
     costs = costs[costs.abs().sum(axis=1) > 0].rename(index=lambda name: _NAMES.get(name, name.capitalize()))
     chart = figure(f"Present cost ({currency})", "", 120 + 40 * len(costs)).update_layout(barmode="relative")
     for part, colour in zip(costs, PALETTE, strict=False):

@@ -31,7 +31,8 @@ def sections(plan: PlanFolder) -> list[Section]:
 
 
 def _stacked(cases: pd.DataFrame, colours: dict[str, str], unit: str, y_title: str) -> go.Figure:
-    figure, names = charts.figure("Case", y_title), cases["case"].map(charts.text)
+    figure = charts.figure("Case", y_title)
+    names = cases["case"].map(charts.text)
     for item, colour in colours.items():
         if (column := f"{item}_{unit}") in cases and cases[column].max() > 0:
             sign = -1 if item == "surplus" else 1
@@ -40,7 +41,8 @@ def _stacked(cases: pd.DataFrame, colours: dict[str, str], unit: str, y_title: s
 
 
 def _cases(plan: PlanFolder, cases: pd.DataFrame) -> Section:
-    money, plants = plan.summary["currency"], plan.table("plants")
+    money = plan.summary["currency"]
+    plants = plan.table("plants")
     headings = {
         "case": "Case", "cost_before_reinforcement_million": f"Cost before reinforcement (million {money})",
         "cost_million": f"Cost (million {money})", "cost_per_mwh": f"Cost ({money}/MWh)", "co2_mt": "CO2 (Mt)",
@@ -117,7 +119,9 @@ def _hydrogen(cases: pd.DataFrame) -> Section:
 
 
 def _village(plan: PlanFolder) -> Section:
-    grid, details, money = plan.table("grid"), plan.details, plan.summary["currency"]
+    grid = plan.table("grid")
+    details = plan.details
+    money = plan.summary["currency"]
     cards = [
         Card("Mean price", number(grid["import_price"].mean()), f"{money}/kWh"),
         Card("Mean CO2", number(grid["co2_kg_per_kwh"].mean()), "kg/kWh"),

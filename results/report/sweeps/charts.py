@@ -32,7 +32,8 @@ def _change_title(words: Words, key: str) -> str:
 def _horizontal(title: str, labels: list[str], values: Any, margins: Any) -> go.Figure:
     ticks = [_wrapped(label) for label in labels]
     row = 14 + 16 * max(tick.count("<br>") + 1 for tick in ticks)
-    chart, places = figure(title, "", 90 + row * len(labels)), list(range(len(labels)))
+    chart = figure(title, "", 90 + row * len(labels))
+    places = list(range(len(labels)))
     chart.add_bar(
         x=list(values), y=places, orientation="h", error_x=_bars(margins), marker_color=BLUE, hoverinfo="x", width=0.6
     )
@@ -49,7 +50,8 @@ def _axis_key(words: Words) -> str | None:
 
 def changes(words: Words, key: str) -> list[go.Figure]:
     """One figure's change from the reference: lines along a numeric key, bars, or points against each key."""
-    rows, title = words.rows(key), _change_title(words, key)
+    rows = words.rows(key)
+    title = _change_title(words, key)
     if words.summary["design"] != "hypercube":
         if axis := _axis_key(words):
             series = rows.assign(x=[words.settings[case][axis] for case in rows.index]).sort_values("x")
@@ -84,7 +86,8 @@ def _points(words: Words, rows: pd.DataFrame, axis: str, title: str) -> go.Figur
 
 
 def effects(words: Words) -> go.Figure:
-    ranked, scale = words.ranked(words.lead), words.name(words.lead).scale
+    ranked = words.ranked(words.lead)
+    scale = words.name(words.lead).scale
     labels = [f"{row.key}: {cell(row.start)} to {cell(row.end)}" for row in ranked.itertuples()]
     margins = (ranked["high"] - ranked["effect"]) * scale
     return _horizontal(_change_title(words, words.lead), labels, ranked["effect"] * scale, margins)
@@ -105,8 +108,10 @@ def gains(words: Words, rows: pd.DataFrame, title: str) -> go.Figure:
 
 def search(words: Words, found: dict[str, Any]) -> go.Figure:
     condition = words.summary["condition"]
-    rows, name = words.rows(condition["figure"]), words.name(condition["figure"])
-    chart, tried = _upright(found["key"], name.title, 360), [words.settings[c][found["key"]] for c in rows.index]
+    rows = words.rows(condition["figure"])
+    name = words.name(condition["figure"])
+    chart = _upright(found["key"], name.title, 360)
+    tried = [words.settings[c][found["key"]] for c in rows.index]
     if rows["mean_margin"].notna().all():
         edge = [*(rows["mean"] + rows["mean_margin"]), *(rows["mean"] - rows["mean_margin"])[::-1]]
         band = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.15)", "mode": "none", "hoverinfo": "skip"}

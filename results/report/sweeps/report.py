@@ -39,7 +39,8 @@ def _people(words: Words) -> list[Section]:
     cases = words.others if len(words.cases) <= MOST_COLUMNS else []
     if words.sweep.target:
         cases = [case for case in words.others if case == words.sweep.target["case"]]
-    groups, currency = words.sweep.groups, words.summary["currency"]
+    groups = words.sweep.groups
+    currency = words.summary["currency"]
     groups = groups[groups["case"].isin(cases) & groups["difference"].notna()]
     if not (groups["difference"].abs() > 5e-7).any():
         return []
@@ -96,7 +97,8 @@ def _failures(words: Words) -> list[Section]:
 
 
 def _method(words: Words) -> list[Section]:
-    summary, rows = words.summary, []
+    summary = words.summary
+    rows = []
     for key in words.keys:
         values = dict.fromkeys(cell(settings[key]) for settings in words.settings if key in settings)
         span = summary["ranges"].get(key)
@@ -106,7 +108,8 @@ def _method(words: Words) -> list[Section]:
     for name, settings in summary["changes"].items():
         where = "In every case" if name == "base" else f"In {name}"
         rows += [(where, key, value or "unset") for key, value in settings.items()]
-    first, last = summary["seeds"][0], summary["seeds"][-1]
+    first = summary["seeds"][0]
+    last = summary["seeds"][-1]
     text = (
         f"Every case was run with {f'seed {first}' if first == last else f'seeds {first} to {last}'}, so all met the "
         "same weather, loads and outages. Intervals cover only what the seed draws, not doubt about the assumptions. "
@@ -124,7 +127,8 @@ def sweep_sections(sweep: SweepFolder) -> list[Section]:
 
 
 def write_sweep_report(sweep: SweepFolder) -> Path:
-    path, summary = sweep.folder / "report.html", sweep.summary
+    path = sweep.folder / "report.html"
+    summary = sweep.summary
     about = ". ".join(filter(None, [summary["description"].rstrip("."), Words(sweep).subtitle()]))
     write_page(path, f"{summary['name']}: a sweep", about + ".", sweep_sections(sweep))
     return path

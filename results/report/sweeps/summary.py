@@ -59,7 +59,8 @@ def _interval(low: float | None, high: float | None) -> str:
 
 class Words:
     def __init__(self, sweep: SweepFolder) -> None:
-        self.sweep, self.summary = sweep, sweep.summary
+        self.sweep = sweep
+        self.summary = sweep.summary
         self.keys: list[str] = self.summary["keys"]
         self.settings: list[dict[str, Any]] = [case["values"] for case in sweep._cases]
         self._units = sweep._merged("units")
@@ -124,7 +125,8 @@ class Words:
         """How a case differs from the reference."""
         clauses = []
         for figure in figures:
-            (change, margin), name = self.rows(figure).loc[case, ["difference", "margin"]], self.name(figure)
+            change, margin = self.rows(figure).loc[case, ["difference", "margin"]]
+            name = self.name(figure)
             if abs(change) <= 5e-7 and not margin > 5e-7:
                 clauses.append(f"{name.in_a_sentence} unchanged")
             elif pd.notna(change):
@@ -164,7 +166,8 @@ class Words:
     def what_matters(self) -> list[str]:
         if len(self.keys) < 2 or (ranked := self.ranked(self.lead)).empty or not ranked["share"].iloc[0] > 1e-9:
             return []
-        top, name = ranked.iloc[0], self.name(self.lead)
+        top = ranked.iloc[0]
+        name = self.name(self.lead)
         effect = with_margin(top["effect"] * name.scale, (top["high"] - top["effect"]) * name.scale, sign=True)
         return [
             f"For {name.in_a_sentence}, {top['key']} matters most. Going from {cell(top['start'])} to "
@@ -173,14 +176,19 @@ class Words:
         ]
 
     def _target(self, found: dict[str, Any]) -> list[str]:
-        condition, key, case = self.summary["condition"], found["key"], found["case"]
-        figure, (first, last) = condition["figure"], self.summary["ranges"][key]
-        name, span = self.name(figure), f"from {cell(first)} to {cell(last)}"
+        condition = self.summary["condition"]
+        key = found["key"]
+        case = found["case"]
+        figure = condition["figure"]
+        first, last = self.summary["ranges"][key]
+        name = self.name(figure)
+        span = f"from {cell(first)} to {cell(last)}"
         side = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}[condition["sign"]]
         goal = f"{name.in_a_sentence} {side} {_with_unit(number(condition['limit'] * name.scale), name.unit)}"
         if case is None:
             return [f"No value of {key} gave {name.in_a_sentence} for every seed, so the target could not be judged."]
-        there, value = self.amount(figure, case), cell(self.settings[case][key])
+        there = self.amount(figure, case)
+        value = cell(self.settings[case][key])
         interval = _interval(found["low"], found["high"]) if len(self.summary["seeds"]) > 1 else ""
         sentences = {
             "never": f"The target, {goal}, is not met by any {key} tried {span}. The nearest is {there}, at {value}.",
@@ -195,7 +203,8 @@ class Words:
 
     def table(self) -> pd.DataFrame:
         """The reference's figures and each other case's change from them, as text; in a search, each case's own."""
-        figures, cells = self.shown if self._wide or self.summary["figures"][1:] else self.headlines, {}
+        figures = self.shown if self._wide or self.summary["figures"][1:] else self.headlines
+        cells = {}
         for figure in figures:
             cells[self.name(figure).title] = [
                 "–"
@@ -228,7 +237,8 @@ class Words:
 
     def notes(self) -> list[str]:
         """What a reader must know before quoting the result."""
-        sweep, notes = self.sweep, []
+        sweep = self.sweep
+        notes = []
         if waiting := len(self.settings) * len(self.summary["seeds"]) - len(sweep.results):
             notes.append(f"This sweep is unfinished, with {counted(waiting, 'run')} to go. Run it again to resume.")
         if len(failures := sweep.failures):

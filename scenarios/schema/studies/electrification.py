@@ -259,7 +259,8 @@ class ElectrificationStudy(Study):
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
-        areas, nodes = [area.name for area in self.areas], [node.name for node in self.grid_nodes]
+        areas = [area.name for area in self.areas]
+        nodes = [node.name for node in self.grid_nodes]
         for key in ("grid_nodes", "microgrids", "trucks"):
             for entry in getattr(self, key):
                 _known(f"{key}.{entry.name}.serves", entry.serves, areas, "an area")

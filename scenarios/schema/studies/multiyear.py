@@ -45,13 +45,15 @@ class Technology(Priced):
 
     @property
     def size_range(self) -> tuple[float, float]:
-        fixed, most = getattr(self, self.size_key), getattr(self, f"max_{self.size_key}")
+        fixed = getattr(self, self.size_key)
+        most = getattr(self, f"max_{self.size_key}")
         return (0.0, most) if fixed is None else (fixed, fixed)
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
         key = self.size_key
-        fixed, most = getattr(self, key), getattr(self, f"max_{key}")
+        fixed = getattr(self, key)
+        most = getattr(self, f"max_{key}")
         if fixed is None and most is None:
             raise ValueError(f"needs max_{key}, the most that may be built, or {key}, which fixes the size")
         if fixed is not None and most is not None and fixed > most:

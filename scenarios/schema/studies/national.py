@@ -236,7 +236,8 @@ class NationalStudy(YearStudy):
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
-        plants, cases = [plant.name for plant in self.plants], [case.name for case in self.cases]
+        plants = [plant.name for plant in self.plants]
+        cases = [case.name for case in self.cases]
         unique_names("plants", plants)
         unique_names("cases", cases + [BEST_CASE] * bool(self.search))
         uses = [

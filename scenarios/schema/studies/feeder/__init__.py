@@ -120,7 +120,8 @@ class FeederStudy(YearStudy):
 
     @model_validator(mode="after")
     def _days_agree(self) -> Self:
-        weights, hours = self.days.weights, self.hours_a_day
+        weights = self.days.weights
+        hours = self.hours_a_day
         for place, entry in self._series():
             if (weights is None) != (entry.days_kw is None):
                 cure = "needs days.weights" if weights is None else "is missing; with days.weights every series has it"
@@ -153,7 +154,8 @@ class FeederStudy(YearStudy):
 
     @model_validator(mode="after")
     def _rules_apply(self) -> Self:
-        security, whole = self.security, self.operation.whole_units
+        security = self.security
+        whole = self.operation.whole_units
         if self.grid is None and not any(units.existing + units.max_units for _, units in self.plant()):
             raise ValueError("has no supply; add [grid], [[pv]], [[wind]] or [[diesel]]")
         if security.islanding and self.grid is None:

@@ -52,7 +52,8 @@ class _Table:
     def numbers(self, column: str | int) -> Floats:
         if isinstance(column, str) and column not in self.columns:
             raise InputError(f"{self.label}: has no column '{column}'; its columns are {', '.join(self.columns)}")
-        place, values = self.columns.index(column) if isinstance(column, str) else column, []
+        place = self.columns.index(column) if isinstance(column, str) else column
+        values = []
         for number, (_, row) in enumerate(self._rows):
             cell = row[place] if place < len(row) else ""
             try:
@@ -66,7 +67,8 @@ class _Table:
 
 class _Folder:
     def __init__(self, path: Path, label: str) -> None:
-        self.path, self.label = path, label
+        self.path = path
+        self.label = label
         self.weights = self.table("dtim").numbers("dt")
         self.total_kw = self.matrix("prep", None, len(self.weights), "day of dtim_dist.csv")
         self.hours = len(self.total_kw)
@@ -188,7 +190,8 @@ def _plant(folder: _Folder) -> dict[str, list[dict[str, Any]]]:
     """Equal rows become one block of that many units, named pv-1, pv-2 and so on."""
     plant: dict[str, list[dict[str, Any]]] = {technology: [] for technology in _PLANT.values()}
     for stem, technology in _PLANT.items():
-        candidate, blocks = stem.startswith("c"), plant[technology]
+        candidate = stem.startswith("c")
+        blocks = plant[technology]
         columns = ["bus", "ocost", "pmin", "pmax", "qmin", "qmax", *["icost"] * candidate]
         columns += ["ec", "ed", "emax", "emin", "eini"] * (technology == "battery")
         rows = folder.rows(stem, *columns) if folder.has(stem) else []
