@@ -54,18 +54,21 @@ def exact_flow(
 ) -> Flow:
     """The AC power flow by backward and forward sweeps; NaN at a moment when the feeder cannot carry the load.
 
-    `ends` holds each line's bus nearer to the source and its bus further from it; `b_pu` is each bus's shunt.
+    `ends` gives each line's bus nearer to the source and its bus further from it; `b_pu` is each bus's shunt.
     """
     near, far = ends
     r = r_pu[:, None]
     x = x_pu[:, None]
     beyond = paths[:, far]
+    # Both are squared, as in DistFlow.
     voltage = np.ones_like(kw)
     current = np.zeros((len(near), kw.shape[1]))
     with np.errstate(all="ignore"):
         for _ in range(200):
+            # Backward: a line carries the load beyond it, and the losses of the lines beyond it, its own included.
             line_kw = paths @ kw + beyond @ (r * current)
             line_kvar = paths @ (kvar - b_pu[:, None] * voltage) + beyond @ (x * current)
+            # Forward: voltages fall along the path from the source.
             drop = squared_drop(paths.T.multiply(r_pu), paths.T.multiply(x_pu), line_kw, line_kvar)
             before = voltage
             voltage = 1.0 - drop + paths.T @ ((r**2 + x**2) * current)

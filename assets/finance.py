@@ -10,12 +10,12 @@ def real_rate(nominal_rate: float, inflation: float) -> float:
 
 
 def discount_factor(rate: float, year: Any) -> Any:
-    """Today's worth of one unit paid in `year`, a number or an array."""
+    """The present value of one unit paid in `year`, a number or an array."""
     return (1.0 + rate) ** -year
 
 
 def annuity_factor(rate: float, years: float) -> float:
-    """Today's worth of one unit paid each year; its inverse is the capital recovery factor."""
+    """The present value of one unit paid each year; its inverse is the capital recovery factor."""
     if abs(rate) < 1e-12:
         return years
     return float((1.0 - discount_factor(rate, years)) / rate)
@@ -23,7 +23,9 @@ def annuity_factor(rate: float, years: float) -> float:
 
 def replacement_years(life_years: float, project_years: float) -> list[float]:
     """When a component wears out before the project ends."""
-    return [life_years * n for n in range(1, math.ceil(project_years / life_years - 1e-9))]
+    # A life that ends with the project, give or take rounding, needs no replacement.
+    lives = math.ceil(project_years / life_years - 1e-9)
+    return [life_years * n for n in range(1, lives)]
 
 
 def salvage_share(life_years: float, project_years: float) -> float:

@@ -12,12 +12,15 @@ def great_circle_km(latitude: Any, longitude: Any, other_latitude: Any, other_lo
     north = np.radians(latitude)
     other_north = np.radians(other_latitude)
     east = np.radians(other_longitude - longitude)
-    chord = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(chord))
+    haversine = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
 
 
 def flat_km(latitude: Any, longitude: Any, origin: tuple[float, float]) -> tuple[Any, Any]:
     """East and north of `origin`, a latitude and longitude, on a flat map of a small region."""
     degree_km = EARTH_RADIUS_KM * np.pi / 180
-    east = (longitude - origin[1] + 180) % 360 - 180
-    return east * degree_km * np.cos(np.radians(origin[0])), (latitude - origin[0]) * degree_km
+    origin_latitude, origin_longitude = origin
+    degrees_east = (longitude - origin_longitude + 180) % 360 - 180  # The short way, even across the date line.
+    east_km = degrees_east * degree_km * np.cos(np.radians(origin_latitude))
+    north_km = (latitude - origin_latitude) * degree_km
+    return east_km, north_km

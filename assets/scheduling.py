@@ -30,7 +30,8 @@ class Job:
 
 def _fill(room: Floats, amount: float) -> Floats:
     """Take `amount` from the front of the last axis."""
-    return np.asarray(np.clip(amount - (np.cumsum(room, axis=-1) - room), 0.0, room))
+    room_before = np.cumsum(room, axis=-1) - room
+    return np.asarray(np.clip(amount - room_before, 0.0, room))
 
 
 def _by_step(per_minute: Floats, step_minutes: int) -> Floats:
@@ -39,7 +40,9 @@ def _by_step(per_minute: Floats, step_minutes: int) -> Floats:
 
 def _unbroken_runs(inside: Flags, watts: float, total_wh: float, minutes: Ints, step_minutes: int) -> Floats:
     """Wh by step of each run that fits a window and starts with a step, with the window or at `minutes[0]`."""
-    can_start = inside & ((np.arange(MINUTES_A_DAY) % step_minutes == 0) | ~np.roll(inside, 1))
+    starts_step = np.arange(MINUTES_A_DAY) % step_minutes == 0
+    starts_window = ~np.roll(inside, 1)
+    can_start = inside & (starts_step | starts_window)
     can_start[minutes[0]] = True
     from_midnight = _fill(np.full(MINUTES_A_DAY, watts / 60), total_wh)
     runs = np.array([np.roll(from_midnight, start) for start in minutes[can_start[minutes]]])
@@ -69,18 +72,20 @@ def daily_job(
     most = np.where(inside, watts / 60, 0.0)
     if not least.sum() - 1e-6 <= total_wh <= most.sum() + 1e-6:
         raise ValueError(f"{total_wh:g} Wh do not fit windows that allow {least.sum():g} to {most.sum():g} Wh")
-    start = round(60 * (windows[0][0] if usual_start_hour is None else usual_start_hour)) % MINUTES_A_DAY
+    start_hour = windows[0][0] if usual_start_hour is None else usual_start_hour
+    start = round(60 * start_hour) % MINUTES_A_DAY
     minutes = np.roll(np.arange(MINUTES_A_DAY), -start)
     room = (most if usual_start_hour is None else watts / 60) - least
-    usual_wh = _by_step(least + np.roll(_fill(room[minutes], total_wh - least.sum()), start), step_minutes)
+    from_start = _fill(room[minutes], total_wh - least.sum())
+    usual_wh = _by_step(least + np.roll(from_start, start), step_minutes)
     runs_wh = _unbroken_runs(inside, watts, total_wh, minutes, step_minutes) if uninterrupted else None
     return Job(
-        total_wh,
-        _by_step(least, step_minutes),
-        _by_step(most, step_minutes),
-        runs_wh[0] if runs_wh is not None and usual_start_hour is None else usual_wh,
-        np.roll(np.arange(MINUTES_A_DAY // step_minutes), -(start // step_minutes)),
-        runs_wh,
+        total_wh=total_wh,
+        least_wh=_by_step(least, step_minutes),
+        most_wh=_by_step(most, step_minutes),
+        usual_wh=runs_wh[0] if runs_wh is not None and usual_start_hour is None else usual_wh,
+        preference=np.roll(np.arange(MINUTES_A_DAY // step_minutes), -(start // step_minutes)),
+        runs_wh=runs_wh,
     )
 
 
@@ -93,7 +98,8 @@ def cheapest_wh(job: Job, prices: Floats) -> Floats:
     if job.runs_wh is not None:
         costs = prices @ job.runs_wh.T
         rounding = 1e-12 * np.abs(costs).max(axis=-1, keepdims=True)
-        return np.array(job.runs_wh[(costs <= costs.min(axis=-1, keepdims=True) + rounding).argmax(axis=-1)])
+        is_cheapest = costs <= costs.min(axis=-1, keepdims=True) + rounding
+        return np.array(job.runs_wh[is_cheapest.argmax(axis=-1)])  # The first, so the most preferred.
     room = job.most_wh - job.least_wh
     usable = job.preference[room[job.preference] > 0]
     order = usable[np.argsort(prices[..., usable], axis=-1, kind="stable")]

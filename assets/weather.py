@@ -103,7 +103,9 @@ def synthetic_year(
     solar_hours = hours + 0.5 + longitude / 15
     solar_day = (solar_hours // 24).astype(np.int64) + 1
     daily = _correlated(rng, 368, _DAY_MEMORY)[solar_day]
-    openness = ndtr(np.sqrt(0.8) * daily + np.sqrt(0.2) * _correlated(rng, len(times), _HOUR_MEMORY))
+    hourly = _correlated(rng, len(times), _HOUR_MEMORY)
+    # Assumed: four fifths of the cloud's variance is between days. The normal CDF makes the mix uniform on 0 to 1.
+    openness = ndtr(np.sqrt(0.8) * daily + np.sqrt(0.2) * hourly)
     ghi = np.zeros(len(times))
     if isinstance(irradiation_kwh_m2_day, Sequence):
         for month, target in enumerate(irradiation_kwh_m2_day, start=1):
@@ -115,5 +117,6 @@ def synthetic_year(
     # Assumed: the season swings 0.3 C a degree of latitude and peaks in mid July (north); the day, 6 C at 15:00.
     season = 0.3 * np.clip(latitude, -40, 40) * np.cos(2 * np.pi * (hours / 24 - 197) / 365.25)
     temperature = temperature_c + season + 6 * np.cos(2 * np.pi * (solar_hours - 15) / 24)
+    # The Rayleigh distribution's inverse CDF, but for its scale.
     gusts = np.sqrt(-np.log(ndtr(_correlated(rng, len(times), _WIND_MEMORY))))
     return Weather(times, ghi, temperature, gusts * (wind_m_s / gusts.mean()), synthetic=True)

@@ -22,7 +22,7 @@ def _kernel(function: Function, forceinline: bool) -> Function:
     options = {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         entry = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
+    except RuntimeError:  # No folder can hold the cache.
         entry = numba.njit(**options)(function)
 
     @wraps(function)

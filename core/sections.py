@@ -43,6 +43,7 @@ class Section(BaseModel):
         for key, value in data.items():
             if key not in fields:
                 raise KeyedError(key, f"is not a known key; {suggestion(key, fields)}")
+            # Pydantic would take true for the number 1.
             if isinstance(value, bool) and not re.search(r"\b(bool|Any)\b", str(fields[key].annotation)):
                 raise KeyedError(key, f"is {str(value).lower()}; this key is not a yes-or-no switch")
         return data
@@ -93,6 +94,7 @@ def existing_file(path: Path, info: ValidationInfo) -> Path:
     found = (folder / path.expanduser()).resolve()
     if context.get("confined") and not found.is_relative_to(folder):
         raise ValueError("only files beside the scenario may be read here")
+    # TOML reads the backslashes of a Windows path as escapes.
     if re.search(r"[\b\t\n\f\r]", str(path)) and not found.is_file():
         raise ValueError("write a path with / in place of \\")
     if not found.is_file():
@@ -108,9 +110,10 @@ def _timezone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         hint = suggestion(name, sorted(available_timezones()))
         if offset := re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+]\d\d?)(:?\d\d)?", name):
-            whole = not (offset[2] or "").strip(":0")
-            fixed = f", or with no daylight saving 'Etc/GMT{-int(offset[1]):+d}' (its sign is reversed)" * whole
-            hint = f"name the place, such as 'Asia/Kolkata'{fixed}"
+            whole_hours = not (offset[2] or "").strip(":0")
+            hint = "name the place, such as 'Asia/Kolkata'"
+            if whole_hours:
+                hint += f", or with no daylight saving 'Etc/GMT{-int(offset[1]):+d}' (its sign is reversed)"
         raise ValueError(f"that is no IANA time zone; {hint}") from None
     return name
 

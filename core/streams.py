@@ -31,12 +31,14 @@ class Streams:
 
     @staticmethod
     def _draw(keys: NDArray[np.uint64], counters: ArrayLike) -> Floats:
+        # The state after `counters` steps of the golden ratio, and then SplitMix64's mixing function.
         bits: NDArray[np.uint64] = keys + np.asarray(counters).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         bits ^= bits >> np.uint64(30)
         bits *= np.uint64(0xBF58476D1CE4E5B9)
         bits ^= bits >> np.uint64(27)
         bits *= np.uint64(0x94D049BB133111EB)
         bits ^= bits >> np.uint64(31)
+        # The top 52 bits, and half a step more, so that neither 0 nor 1 is drawn.
         return ((bits >> np.uint64(12)).astype(np.float64) + 0.5) / 2.0**52
 
     def uniform(self, counters: ArrayLike) -> Floats:

@@ -30,10 +30,11 @@ class Timeline:
 
     def instant(self, local: dt.date | dt.datetime) -> pd.Timestamp:
         """A local date or time as an instant; one that carries its own offset is taken at its word."""
-        stamp = pd.Timestamp(local)
-        if stamp.tzinfo is not None:
-            return stamp.tz_convert(self.timezone)
-        return stamp.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
+        timestamp = pd.Timestamp(local)
+        if timestamp.tzinfo is not None:
+            return timestamp.tz_convert(self.timezone)
+        # A time that the clock repeats is the first of the two; one that it skips is the next that exists.
+        return timestamp.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
 
     @cached_property
     def times(self) -> pd.DatetimeIndex:
@@ -42,7 +43,7 @@ class Timeline:
         return pd.date_range(self.instant(self.start), end, freq=f"{self.step_minutes}min", inclusive="left")
 
     @cached_property
-    def stamps(self) -> list[str]:
+    def timestamps(self) -> list[str]:
         """`times` as text for a file, each with its offset from UTC."""
         return [time.isoformat(timespec="minutes") for time in self.times]
 
@@ -76,7 +77,8 @@ class Timeline:
     @cached_property
     def day(self) -> Ints:
         """Each slot's day of the run, from 0."""
-        return np.asarray((self.times.tz_localize(None).normalize() - pd.Timestamp(self.start)).days, dtype=np.int64)
+        local_dates = self.times.tz_localize(None).normalize()
+        return np.asarray((local_dates - pd.Timestamp(self.start)).days, dtype=np.int64)
 
     @cached_property
     def day_slots(self) -> list[slice]:
@@ -89,5 +91,6 @@ class Timeline:
 
 
 def _runs(labels: Ints) -> list[slice]:
+    """The stretches of equal labels."""
     bounds = [0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]
     return [slice(first, end) for first, end in pairwise(bounds)]

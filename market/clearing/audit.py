@@ -30,7 +30,9 @@ def audit(book: Book, clearing: Clearing, network: Network) -> str | None:
     if len(over := np.flatnonzero(np.abs(clearing.line_wh) > network.limit_wh)):
         return f"sent {abs(clearing.line_wh[over[0]]):,} Wh over the line {network.lines[over[0]]}, beyond its limit"
     arriving = network.net(network.end, clearing.line_wh) - network.net(network.start, clearing.line_wh)
-    missing = np.abs(arriving - network.net(book.node, np.where(book.is_buy, filled, -filled)))
+    withdrawn = network.net(book.node, np.where(book.is_buy, filled, -filled))
+    missing = np.abs(arriving - withdrawn)
+    # A feeder's flows are rounded line by line, which can put a node out by 1 Wh for each.
     rounding = 0 if network.feeder is None else len(network.nodes)
     if missing.max() > clearing.losses_wh + rounding:
         return f"gave line flows that miss the trades at {network.nodes[missing.argmax()]} by {missing.max():,} Wh"

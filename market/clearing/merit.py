@@ -16,8 +16,12 @@ from wattbazaar.market.network.routing import Wiring, route, spanning_forest
 
 MAX_WH = 10**15
 MAX_PRICE = 10**15
+
+# An order's rank among those of its price: the last two bits of its key.
+_LOCAL_BID = 3
 _GRID_OFFER = 2
 _GRID_BID = 1
+_RANK_BITS = 3
 
 
 class Orders(NamedTuple):
@@ -40,66 +44,77 @@ class Orders(NamedTuple):
 
 @compiled
 def from_grid(key: int) -> bool:
-    return key & 3 == _GRID_OFFER or key & 3 == _GRID_BID
+    rank = key & _RANK_BITS
+    return _GRID_BID <= rank <= _GRID_OFFER
 
 
 def repriced(orders: Orders, price: Ints) -> Orders:
-    return orders._replace(price=price, key=4 * price + (orders.key & 3))
+    """The same orders at other prices."""
+    return orders._replace(price=price, key=4 * price + (orders.key & _RANK_BITS))
 
 
 def of_grid(orders: Orders) -> Flags:
     """Which orders are the grid's."""
+    # Adding 1 sets the second bit of ranks 1 and 2, and clears that of ranks 0 and 3.
     return np.asarray((orders.key + 1) & 2 > 0)
 
 
 @compiled
 def _live(node: Ints, wh: Ints, price: Ints, nodes: int) -> tuple[Ints, int]:
-    """The places of the orders for more than 0 Wh, and that of one which cannot be cleared, or -1."""
+    """The places of the orders for more than 0 Wh, and the place of an order that cannot be cleared, or -1."""
     place = blank(len(wh) + 1)
     count = 0
     volume = 0
     faulty = -1
     for i in range(len(wh)):
+        # Write always, and advance only for a live order: a branch here would often be mispredicted.
         place[count] = i
         count += wh[i] != 0
         volume = min(volume + min(max(wh[i], 0), MAX_WH), HUGE)
-        sound = (wh[i] > 0) & (wh[i] <= MAX_WH) & (volume < HUGE) & (node[i] >= 0) & (node[i] < nodes)
-        sound &= (price[i] >= -MAX_PRICE) & (price[i] <= MAX_PRICE)
-        faulty = faulty if sound | (wh[i] == 0) else i
+        valid = (wh[i] > 0) & (wh[i] <= MAX_WH) & (volume < HUGE)
+        valid &= (node[i] >= 0) & (node[i] < nodes)
+        valid &= (price[i] >= -MAX_PRICE) & (price[i] <= MAX_PRICE)
+        faulty = faulty if valid | (wh[i] == 0) else i
     return place[:count], faulty
 
 
 @compiled
 def _gather(place: Ints, owner: Ints, node: Ints, is_buy: Flags, wh: Ints, price: Ints, role: Ints, out: Ints) -> bool:
-    """Write the columns of `Orders` after `place` as the rows of `out`."""
-    first_owner = last_owner = 0
+    """Write the columns of `Orders` after `place` as the rows of `out`. True if the grid bids above its own offer."""
+    first_owner = 0
+    last_owner = 0
     for i in range(len(owner)):
         first_owner = min(first_owner, owner[i])
         last_owner = max(last_owner, owner[i])
+
+    # Each owner's highest bid plus HUGE, so that 0 stands for no bid even where prices are negative.
     top_bid = blank(last_owner - first_owner + 1)
     grid_bid = -HUGE
     grid_offer = HUGE
     for i in place:
         if role[i] != GRID:
-            top_bid[owner[i] - first_owner] = max(top_bid[owner[i] - first_owner], is_buy[i] * (price[i] + HUGE))
+            row = owner[i] - first_owner
+            top_bid[row] = max(top_bid[row], is_buy[i] * (price[i] + HUGE))
         elif is_buy[i]:
             grid_bid = max(grid_bid, price[i])
         else:
             grid_offer = min(grid_offer, price[i])
+
     for j in range(len(place)):
         i = place[j]
         buys = is_buy[i]
         local = role[i] != GRID
         above_own_bids = top_bid[owner[i] - first_owner] - HUGE + 1
         limit = max(price[i], above_own_bids if local and not buys else -HUGE)
-        rank = 3 * buys if local else _GRID_OFFER - buys
-        mixed = (wh[i] * 1021 + price[i] * 509 + node[i] * 8191 + rank) & 0xFFFFFF
+        rank = _LOCAL_BID * buys if local else _GRID_OFFER - buys
+        # Ties go to the lower owner. One owner's orders are told apart by a hash of what they say.
+        content_hash = (wh[i] * 1021 + price[i] * 509 + node[i] * 8191 + rank) & 0xFFFFFF
         out[0, j] = node[i]
         out[1, j] = 2 * buys - 1
         out[2, j] = wh[i]
         out[3, j] = limit
         out[4, j] = 4 * limit + rank
-        out[5, j] = mixed - (owner[i] << 24)
+        out[5, j] = content_hash - (owner[i] << 24)
     return grid_bid > grid_offer
 
 
@@ -128,24 +143,27 @@ def grouped(label: Ints, node: Ints) -> tuple[Ints, Ints]:
     labels = 0
     for group in label:
         labels = max(labels, group + 1)
-    if labels == 1:
+    if labels == 1:  # The usual case needs no sorting.
         for i in range(len(node)):
             members[i] = i
         for group in range(len(label)):
             first[group + 1] = len(node)
         return first, members
+    # A counting sort. Counts are kept two places on, so that placing the members leaves each group's start behind.
     for at in node:
         first[label[at] + 2] += 1
     for group in range(len(label)):
         first[group + 2] += first[group + 1]
     for i in range(len(node)):
-        members[first[label[node[i]] + 1]] = i
-        first[label[node[i]] + 1] += 1
+        cursor = label[node[i]] + 1
+        members[first[cursor]] = i
+        first[cursor] += 1
     return first, members
 
 
 @compiled
 def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) -> None:
+    """Set `filled` for the orders of one price area."""
     keys = blank(len(members))
     weights = blank(len(members))
     key = orders.key
@@ -157,19 +175,26 @@ def _fill_area(orders: Orders, members: Ints, imported_wh: int, filled: Ints) ->
         keys[j] = key[i]
         weights[j] = wh[i]
         supply += wh[i] * (sign[i] < 0)
-    margin, left = cutoff(keys, weights, max(supply, 0))
+    marginal_key, left_wh = cutoff(keys, weights, max(supply, 0))
+
+    # Bids above the margin and offers below it trade in full.
     marginal = blank(len(members))
-    count = level_wh = 0
+    count = 0
     for i in members:
-        filled[i] = wh[i] * (sign[i] * (key[i] - margin) > 0)
+        filled[i] = wh[i] * (sign[i] * (key[i] - marginal_key) > 0)
         marginal[count] = i
-        count += key[i] == margin
+        count += key[i] == marginal_key
+
+    # Orders at the margin share pro rata. `weights` and `keys` are reused for their sizes and tie-breaks.
+    level_wh = 0
     for j in range(count):
         weights[j] = wh[marginal[j]]
         keys[j] = orders.tie[marginal[j]]
         level_wh += weights[j]
     if level_wh:
-        shares = apportion(left if orders.sign[marginal[0]] > 0 else level_wh - left, weights[:count], keys[:count])
+        # Marginal buyers get what is left. Marginal sellers keep what is left, and sell the rest.
+        traded_wh = left_wh if orders.sign[marginal[0]] > 0 else level_wh - left_wh
+        shares = apportion(traded_wh, weights[:count], keys[:count])
         for j in range(count):
             filled[marginal[j]] = shares[j]
 
@@ -192,9 +217,9 @@ def fill(orders: Orders, area: Ints, imported_wh: Ints) -> Ints:
 def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool) -> tuple[Ints, bool]:
     """The Wh that each order trades, and whether a limit was in the way. Updates `flow` and `held`.
 
-    Lines that are `held` keep their flow. Where the others cannot carry the result and `split` is set, the lines of the
-    tightest cut are held full and each side clears again (market splitting). That keeps the greatest welfare, and
-    shares between equal bids as evenly as the lines allow.
+    Lines that are `held` keep their flow. Where the others cannot carry the result and `split` is set, the congested
+    lines (a minimum cut) are held at their limits and each side clears again: market splitting. That keeps the greatest
+    welfare, and shares between equal bids as evenly as the lines allow.
     """
     nodes = len(wiring.island)
     blocked = False
@@ -203,45 +228,51 @@ def allocate(orders: Orders, wiring: Wiring, held: Ints, flow: Ints, split: bool
         for line in range(len(flow)):
             excess[wiring.start[line]] -= flow[line] * held[line]
             excess[wiring.end[line]] += flow[line] * held[line]
-        filled = fill(orders, spanning_forest(wiring, held)[0], excess)
+        area, _, _ = spanning_forest(wiring, held)
+        filled = fill(orders, area, excess)
         for i in range(len(filled)):
             excess[orders.node[i]] -= orders.sign[i] * filled[i]
         stranded = route(wiring, held, flow, excess)
-        cut = 0
+        # A line is congested if stranded energy reaches only one of its ends.
+        congested = 0
         for line in range(len(flow)):
             if not held[line] and stranded[wiring.start[line]] != stranded[wiring.end[line]]:
                 held[line] = 1
-                cut = cut + 1
-        blocked = blocked or cut > 0
-        if cut == 0 or not split:
+                congested += 1
+        blocked = blocked or congested > 0
+        if congested == 0 or not split:
             return filled, blocked
 
 
 @compiled
 def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tuple[Ints, Ints, Ints]:
-    """The lowest and highest price at each node that support an allocation, and 1 for each line that parts prices.
+    """The lowest and highest price at each node that support an allocation, and 1 for each congested line.
 
     These bound the duals of the welfare program: no order would rather trade more or less, and no line with room
-    leads to a dearer node. An allocation has the greatest welfare exactly when low <= high everywhere.
+    leads to a dearer node. An allocation has the greatest welfare exactly when low <= high everywhere. A line counts as
+    congested if the range differs between its ends.
     """
     low = blank(len(wiring.island))
     high = blank(len(wiring.island))
-    parts = blank(len(flow))
+    congested = blank(len(flow))
     for node in range(len(low)):
         low[node] = -HUGE
         high[node] = HUGE
     for i in range(len(filled)):
         node = orders.node[i]
-        wanted = filled[i] if orders.sign[i] > 0 else orders.wh[i] - filled[i]
-        high[node] = min(high[node], orders.price[i] if wanted > 0 else HUGE)
-        low[node] = max(low[node], orders.price[i] if wanted < orders.wh[i] else -HUGE)
+        # A buyer holds what it bought, and a seller what it kept.
+        held_wh = filled[i] if orders.sign[i] > 0 else orders.wh[i] - filled[i]
+        high[node] = min(high[node], orders.price[i] if held_wh > 0 else HUGE)
+        low[node] = max(low[node], orders.price[i] if held_wh < orders.wh[i] else -HUGE)
+    # Pass the bounds along lines with room until none changes. Sweeping forth and back settles a radial network soon.
     changed = True
     while changed:
         changed = False
         for step in range(2 * len(flow)):
             line = step if step < len(flow) else 2 * len(flow) - 1 - step
             for way in range(2):
-                here, there = (wiring.end[line], wiring.start[line]) if way else (wiring.start[line], wiring.end[line])
+                here = wiring.end[line] if way else wiring.start[line]
+                there = wiring.start[line] if way else wiring.end[line]
                 room = wiring.backward_wh[line] + flow[line] if way else wiring.forward_wh[line] - flow[line]
                 if room > 0 and (low[here] < low[there] or high[there] > high[here]):
                     low[here] = max(low[here], low[there])
@@ -251,8 +282,8 @@ def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tup
         start = wiring.start[line]
         end = wiring.end[line]
         joined = wiring.forward_wh[line] + wiring.backward_wh[line] > 0
-        parts[line] = joined and (low[start] != low[end] or high[start] != high[end])
-    return low, high, parts
+        congested[line] = joined and (low[start] != low[end] or high[start] != high[end])
+    return low, high, congested
 
 
 def spread(values: Ints, orders: Orders, size: int) -> Ints:

@@ -36,22 +36,32 @@ def _by_node(node: Ints, wh: Floats | Ints, nodes: int) -> Floats:
 
 def _sorted(network: Network, feeder: Feeder, levels: Levels, losses: Losses) -> Optimum | None:
     """The optimum by sorting on prices at the source, if it is the only one and no limit binds."""
-    at_source = 1 + losses.factor[levels.node]
-    worth = levels.value / at_source
-    order = np.argsort(-worth)
-    # What would be drawn with each level marginal and empty. Two sums keep the grid's huge orders apart.
-    above = np.concatenate([[0.0], np.cumsum((levels.most_wh * at_source)[order])[:-1]])
-    below = np.concatenate([np.cumsum((levels.least_wh * at_source)[order][::-1])[-2::-1], [0.0]])
-    needed = -(above + below + losses.fixed_wh.sum()) / at_source[order]
-    inside = np.flatnonzero((levels.least_wh[order] < needed) & (needed < levels.most_wh[order]))
-    if len(inside) != 1 or np.count_nonzero(np.abs(worth - (price := worth[order[inside[0]]])) < 1e-5) > 1:
+    nodes = len(network.nodes)
+    source_wh_per_wh = 1 + losses.factor[levels.node]
+    source_price = levels.value / source_wh_per_wh
+    order = np.argsort(-source_price)
+
+    # If a level is marginal, those before it take their most and those after it their least. Two running sums, one
+    # from each end, keep the grid's huge orders from swamping the small ones.
+    most_at_source = (levels.most_wh * source_wh_per_wh)[order]
+    least_at_source = (levels.least_wh * source_wh_per_wh)[order]
+    drawn_before = np.concatenate([[0.0], np.cumsum(most_at_source)[:-1]])
+    drawn_after = np.concatenate([np.cumsum(least_at_source[::-1])[-2::-1], [0.0]])
+    balancing_wh = -(drawn_before + drawn_after + losses.fixed_wh.sum()) / source_wh_per_wh[order]
+    can_balance = np.flatnonzero((levels.least_wh[order] < balancing_wh) & (balancing_wh < levels.most_wh[order]))
+    if len(can_balance) != 1:
         return None
-    level_wh = np.where(worth > price, levels.most_wh, levels.least_wh)
-    level_wh[order[inside[0]]] = needed[inside[0]]
-    state = feeder.state(_by_node(levels.node, level_wh, len(network.nodes)) + losses.fixed_wh)
+    marginal = order[can_balance[0]]
+    price = source_price[marginal]
+    if np.count_nonzero(np.abs(source_price - price) < 1e-5) > 1:
+        return None
+
+    level_wh = np.where(source_price > price, levels.most_wh, levels.least_wh)
+    level_wh[marginal] = balancing_wh[can_balance[0]]
+    state = feeder.state(_by_node(levels.node, level_wh, nodes) + losses.fixed_wh)
     if not feeder.within_limits(state) or (np.abs(state.flow_wh) >= network.limit_wh).any():
         return None
-    return Optimum(level_wh, state.flow_wh, np.full(len(network.nodes), price))
+    return Optimum(level_wh, state.flow_wh, np.full(nodes, price))
 
 
 def dispatch_feeder(
@@ -59,7 +69,8 @@ def dispatch_feeder(
 ) -> Nodal | None:
     """The dispatch with the greatest welfare, or None where the one within the line ratings alone stands.
 
-    With `price_losses`, each node's marginal loss enters the merit order.
+    With `price_losses`, each node's marginal loss enters the merit order. With `may_sort`, the solver is called only
+    if a limit binds.
     """
     feeder = network.feeder
     nodes = len(network.nodes)
@@ -67,7 +78,9 @@ def dispatch_feeder(
     filled, _ = allocate(orders, network.wiring, network.cut.copy(), network.no_flow(), True)
     withdrawal = _by_node(orders.node, orders.sign * filled, nodes)
     state = feeder.state(withdrawal)
-    if (safe := feeder.within_limits(state)) and not (feeder.losses and withdrawal.any()):
+    safe = feeder.within_limits(state)
+    has_losses = feeder.losses and withdrawal.any()
+    if safe and not has_losses:
         return None
     # A quarter of the key is the price, with the rules for equal prices in its fraction.
     levels = merge(orders.node, orders.key, orders.sign * orders.wh, (orders.key - 1.5) / 4)
@@ -85,7 +98,10 @@ def dispatch_feeder(
 def _with_losses(
     network: Network, program: Program, levels: Levels, withdrawal: Floats, source: Ints, priced: bool, sorts: bool
 ) -> tuple[Optimum, Losses, bool]:
-    """Make the losses linear about the last dispatch and solve again, until they fit it; and whether sorting failed."""
+    """Linearise the losses about the last dispatch and solve again, until they fit the dispatch.
+
+    Returns the optimum, its losses, and whether the solver was needed. With `priced`, marginal losses enter the prices.
+    """
     feeder = network.feeder
     nodes = len(withdrawal)
     assert feeder is not None
@@ -100,7 +116,9 @@ def _with_losses(
     whole = levels
     reach = np.full(len(levels.node), np.inf)
     for _ in range(_MOST_PASSES):
-        losses = Losses(lost - np.bincount(source, factor * withdrawal, nodes), factor, source)
+        # The marginal term is drawn in full, so the fixed term gives back its value at the last dispatch.
+        fixed_wh = lost - np.bincount(source, factor * withdrawal, nodes)
+        losses = Losses(fixed_wh, factor, source)
         found = _sorted(network, feeder, levels, losses) if sorts else None
         optimum = found or _solved(network, program, levels, whole, losses)
         sorts = found is not None
@@ -109,7 +127,9 @@ def _with_losses(
         lost = feeder.lost_wh(withdrawal, lost, passes=1)
         error = max(np.abs(lost - before).sum(), abs(lost.sum() + withdrawal.sum()))
         latest = factors(withdrawal + lost)
-        if len(history) < _MOST_PASSES - 5 and np.abs(latest - factor).max() > _FACTOR_TOLERANCE:
+        # The last passes keep the factors as they are, so that the losses themselves can settle.
+        may_change_factors = len(history) < _MOST_PASSES - 5
+        if may_change_factors and np.abs(latest - factor).max() > _FACTOR_TOLERANCE:
             history.append(optimum.level_wh)
             factor = latest
             levels = _narrowed(whole, history, reach, source)
@@ -128,12 +148,15 @@ def _narrowed(whole: Levels, history: list[Floats], reach: Floats, source: Ints)
     if len(history) > 1:
         move = now - history[-2]
         size = np.abs(move)
-        swung = (np.minimum(now - whole.least_wh, whole.most_wh - now) < 1e-6) | (size > reach - 1e-6)
+        at_own_bound = np.minimum(now - whole.least_wh, whole.most_wh - now) < 1e-6
+        swung = at_own_bound | (size > reach - 1e-6)
         if len(history) > 2:
             earlier = history[-2] - history[-3]
             undamped = (len(history) > 3) & (size > 0.9 * np.abs(earlier)) & (size < 1.1 * np.abs(earlier))
-            swung = (swung | undamped) & (move * earlier < 0)
-        np.copyto(reach, size / 2, where=swung & (size > 1) & (source[whole.node] != whole.node))
+            turned_back = move * earlier < 0
+            swung = (swung | undamped) & turned_back
+        causes_losses = source[whole.node] != whole.node
+        np.copyto(reach, size / 2, where=swung & (size > 1) & causes_losses)
     least = np.maximum(whole.least_wh, now - reach)
     most = np.minimum(whole.most_wh, now + reach)
     return replace(whole, least_wh=least, most_wh=most)
@@ -153,11 +176,15 @@ def _whole_withdrawals(network: Network, levels: Levels, level_wh: Floats, lossl
     island = network.island[levels.node]
     marginal = (levels.least_wh + 1e-9 < level_wh) & (level_wh < levels.most_wh - 1e-9)
     for label in range(network.islands):
-        while (made := int(wh[island == label].sum())) > 0 or (made and lossless):
-            room = np.where(made > 0, wh - levels.least_wh, levels.most_wh - wh) * (island == label)
-            keenness = np.where(marginal, -np.inf, np.sign(made) * levels.value)
-            level = np.flatnonzero(room)[np.argmin(keenness[room > 0])]
-            wh[level] -= np.sign(made) * int(min(abs(made), room[level]))
+        here = island == label
+        while True:
+            excess_wh = int(wh[here].sum())  # Bought and not sold; what is sold and not bought is the losses.
+            if excess_wh == 0 or (excess_wh < 0 and not lossless):
+                break
+            room = np.where(excess_wh > 0, wh - levels.least_wh, levels.most_wh - wh) * here
+            welfare_lost = np.where(marginal, -np.inf, np.sign(excess_wh) * levels.value)
+            level = np.flatnonzero(room)[np.argmin(welfare_lost[room > 0])]
+            wh[level] -= np.sign(excess_wh) * int(min(abs(excess_wh), room[level]))
     return network.net(levels.node, wh)
 
 
@@ -170,9 +197,11 @@ def _in_whole_wh(
     filled = fill(orders, np.arange(len(wh)), wh)
     at_source = optimum.duals[losses.source]
     traded = np.bincount(island[orders.node], filled, network.islands)[island] > 0
-    prices = np.where(traded, np.rint(optimum.duals + losses.factor * at_source) + 0.0, np.nan)
+    nodal_prices = np.rint(optimum.duals + losses.factor * at_source) + 0.0  # Adding 0 turns -0 into 0.
+    prices = np.where(traded, nodal_prices, np.nan)
     flow = _whole_flows(network, network.feeder, wh.astype(float), optimum.flow_wh)
-    return Nodal(filled, flow, prices, -int(wh.sum()), solver, bool(np.abs(optimum.duals - at_source).max() > 0.5))
+    congested = bool(np.abs(optimum.duals - at_source).max() > 0.5)
+    return Nodal(filled, flow, prices, losses_wh=-int(wh.sum()), solver=solver, congested=congested)
 
 
 def _whole_flows(network: Network, feeder: Feeder, withdrawal: Floats, solved_wh: Floats) -> Ints:
@@ -180,6 +209,9 @@ def _whole_flows(network: Network, feeder: Feeder, withdrawal: Floats, solved_wh
     island = network.island
     limit = network.limit_wh
     lost = feeder.lost_wh(withdrawal, passes=1)
-    lost *= (-np.bincount(island, withdrawal) / np.maximum(np.bincount(island, lost), 1e-12))[island]
-    flow = np.where(np.abs(solved_wh) > limit - 0.5, solved_wh, feeder.state(withdrawal + lost).flow_wh)
+    bought_losses = -np.bincount(island, withdrawal)
+    modelled_losses = np.maximum(np.bincount(island, lost), 1e-12)
+    lost *= (bought_losses / modelled_losses)[island]
+    congested = np.abs(solved_wh) > limit - 0.5
+    flow = np.where(congested, solved_wh, feeder.state(withdrawal + lost).flow_wh)
     return np.asarray(np.clip(np.rint(flow).astype(np.int64), -limit, limit))

@@ -6,7 +6,7 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.kernels import compiled
 from wattbazaar.market.book import MarketError
 from wattbazaar.market.clearing.merit import Orders, from_grid, grouped
-from wattbazaar.market.clearing.rounding import HUGE, blank, round_payments, worth
+from wattbazaar.market.clearing.rounding import HUGE, blank, energy_cost, round_payments
 
 _TOO_LARGE = "a slot's payments pass 2e12 units of currency, the most that can be counted; use a larger unit"
 
@@ -49,20 +49,24 @@ def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) 
         parts = blank(size)
         caps = blank(size)
         ties = blank(size)
-        count = total = thousandths = 0
+        count = 0
+        total = 0
+        thousandths = 0
         for i in members[first[group] : first[group + 1]]:
-            if filled[i]:
-                wh = orders.sign[i] * filled[i]
-                limit = orders.price[i]
-                price = limit if from_grid(orders.key[i]) else int(prices[orders.node[i]])
-                price = min(price, limit) if wh > 0 else max(price, limit)
-                whole[count], parts[count] = worth(price, wh)
-                places[count] = i
-                caps[count] = worth(limit, wh)[0]
-                ties[count] = orders.tie[i]
-                total = total + whole[count]
-                thousandths = thousandths + parts[count]
-                count = count + 1
+            if not filled[i]:
+                continue
+            wh = orders.sign[i] * filled[i]
+            limit = orders.price[i]
+            price = limit if from_grid(orders.key[i]) else int(prices[orders.node[i]])
+            price = min(price, limit) if wh > 0 else max(price, limit)
+            whole[count], parts[count] = energy_cost(price, wh)
+            caps[count], _ = energy_cost(limit, wh)  # Rounding up must not take anyone past their limit price.
+            places[count] = i
+            ties[count] = orders.tie[i]
+            total += whole[count]
+            thousandths += parts[count]
+            count += 1
+        # The island's payments are rounded together, so that rounding neither makes nor loses money.
         total += thousandths // 1000
         round_payments(whole[:count], parts[:count], caps[:count], ties[:count], total)
         for j in range(count):
@@ -71,7 +75,7 @@ def pay_node_prices(orders: Orders, filled: Ints, island: Ints, prices: Floats) 
 
 
 @compiled
-def _level(wh: Ints, target: Floats, limit: Ints, weight: Floats, total: int) -> float:
+def _price_shift(wh: Ints, target: Floats, limit: Ints, weight: Floats, total: int) -> float:
     """How far prices must move against the traders, times `weight` and no further than `limit`, to raise `total`."""
     shift = -np.inf
     for _ in range(len(wh) + 1):  # Each pass stops more prices at their limits, until none is added.
@@ -81,8 +85,8 @@ def _level(wh: Ints, target: Floats, limit: Ints, weight: Floats, total: int) ->
             way = 1 if wh[i] > 0 else -1
             room = way * (limit[i] - target[i])
             if weight[i] > 0 and room > weight[i] * shift:
-                missing = missing - target[i] * wh[i]
-                slope = slope + weight[i] * abs(wh[i])
+                missing -= target[i] * wh[i]
+                slope += weight[i] * abs(wh[i])
             else:
                 missing -= (limit[i] if weight[i] > 0 else target[i]) * float(wh[i])
         if slope == 0 or missing / slope <= shift:
@@ -99,23 +103,25 @@ def pay_pool(wh: Ints, target: Floats, limit: Ints, weight: Floats, ties: Ints, 
     takes, except that none passes its `limit`.
     """
     check_size(limit, wh)
-    shift = _level(wh, target, limit, weight, total)
+    shift = _price_shift(wh, target, limit, weight, total)
     whole = blank(len(wh))
     parts = blank(len(wh))
     caps = blank(len(wh))
     over = -total
     for i in range(len(wh)):
-        price = target[i] + (weight[i] * shift * (1 if wh[i] > 0 else -1) if weight[i] > 0 else 0.0)
+        way = 1 if wh[i] > 0 else -1
+        price = target[i] + (weight[i] * shift * way if weight[i] > 0 else 0.0)
         price = min(price, limit[i]) if wh[i] > 0 else max(price, limit[i])
+        # The whole part of the price is costed exactly, and only its fraction in floating point.
         base = int(np.floor(price))
-        whole[i], thousandths = worth(base, wh[i])
+        whole[i], thousandths = energy_cost(base, wh[i])
         rest = (thousandths + (price - base) * wh[i]) / 1000
-        whole[i] = whole[i] + int(np.floor(rest))
+        whole[i] += int(np.floor(rest))
         parts[i] = int((rest - np.floor(rest)) * 1e6 + 0.5)
-        caps[i] = worth(limit[i], wh[i])[0]
+        caps[i] = energy_cost(limit[i], wh[i])[0]
         whole[i] = min(whole[i], caps[i])
         over += whole[i]
-    while over > 0:
+    while over > 0:  # `round_payments` only raises payments, so start from below the total.
         step = over // len(wh) + 1
         for i in range(len(wh)):
             whole[i] -= step

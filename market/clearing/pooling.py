@@ -22,13 +22,17 @@ def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: b
     wh = min(wh, total_wh)
     amounts_before = 0
     shared_wh = 0
-    for row in range(len(among) * (wh > 0)):
+    if wh <= 0:
+        return at
+    for row in range(len(among)):
         if among[row] and amounts_wh[row]:
             amounts_before += amounts_wh[row]
             due_wh = wh if amounts_before == total_wh else int(amounts_before / total_wh * wh + 0.5)
             share_wh = min(due_wh - shared_wh, amounts_wh[row])
             if share_wh > 0:
-                out[0, at], out[1, at], out[2, at] = (grid, row, share_wh) if grid_sells else (row, grid, share_wh)
+                out[0, at] = grid if grid_sells else row
+                out[1, at] = row if grid_sells else grid
+                out[2, at] = share_wh
                 amounts_wh[row] -= share_wh
                 shared_wh += share_wh
                 at += 1
@@ -37,7 +41,8 @@ def _with_grid(amounts_wh: Ints, among: Flags, wh: int, grid: int, grid_sells: b
 
 @compiled
 def _in_order(sold_wh: Ints, bought_wh: Ints, label: Ints, labels: int, out: Ints, at: int) -> int:
-    """Match sellers to buyers that have the same label."""
+    """Match sellers to buyers that have the same label. Writes pairs from column `at`, and returns the next."""
+    # Each label's sellers form a linked list: `head` is the first with energy left, and `following` the one after.
     following = blank(len(label))
     head = blank(labels)
     for group in range(labels):
@@ -76,9 +81,12 @@ def pooled_pairs(sold_wh: Ints, bought_wh: Ints, node: Ints, island: Ints, grid:
         exported_wh = bought_wh[grid]
         joined = label == label[grid]
         sold_wh[grid] = bought_wh[grid] = 0
-        at = imports_end = _with_grid(bought_wh, joined, imported_wh, grid, True, out, at)
+        at = _with_grid(bought_wh, joined, imported_wh, grid, True, out, at)
+        imports_end = at
         if exported_wh:
             at = _with_grid(sold_wh, joined & export_only, exported_wh, grid, False, out, at)
-            at = _with_grid(sold_wh, joined, exported_wh - out[2, imports_end:at].sum(), grid, False, out, at)
+            exported_wh -= out[2, imports_end:at].sum()
+            at = _with_grid(sold_wh, joined, exported_wh, grid, False, out, at)
     at = _in_order(sold_wh, bought_wh, node, len(island), out, at)
-    return out[:, : _in_order(sold_wh, bought_wh, label, len(island), out, at)]
+    at = _in_order(sold_wh, bought_wh, label, len(island), out, at)
+    return out[:, :at]

@@ -13,32 +13,45 @@ from wattbazaar.market.network.topology import Network
 
 
 def _by_priority(orders: Orders, filled: Ints, spare: Ints) -> Orders:
-    """What was traded, the grid, and then the `spare` offers, priced so that trades are cut only where they must be."""
+    """What was traded, the grid, and then the `spare` offers, priced so that trades are cut only where they must be.
+
+    From the lowest price up: offers that traded, the grid's bid (0) and offer (1), spare offers, and bids that traded.
+    """
     grid = of_grid(orders)
     buys = orders.sign > 0
     price = orders.price
-    dearest_spare = int(price[spare].max() - price[spare].min()) + 2 if len(spare) else 2
-    bids = buys & ~grid & (filled > 0)
-    offers = ~buys & ~grid & (filled > 0)
+    traded = ~grid & (filled > 0)
+    bids = traded & buys
+    offers = traded & ~buys
+
+    spare_rank = price[spare] - price[spare].min() + 2 if len(spare) else price[spare]
+    lowest_bid_rank = spare_rank.max(initial=2) + 1
+    bid_lift = lowest_bid_rank - price[bids].min(initial=lowest_bid_rank)
     rank = (grid & ~buys).astype(np.int64)
-    rank[bids] = price[bids] + max(0, dearest_spare + 1 - price[bids].min(initial=dearest_spare + 1))
+    rank[bids] = price[bids] + bid_lift
     rank[offers] = price[offers] - price[offers].max(initial=0) - 1
-    rank = np.concatenate([rank, price[spare] - price[spare].min() + 2]) if len(spare) else rank
-    wh = np.concatenate([np.where(grid, orders.wh, filled), (orders.wh - filled)[spare]])
+
+    # A spare offer that traded in part stands twice: once for what it sold, and once for the rest.
     rows = np.concatenate([np.arange(len(filled)), spare])
-    live = Orders(rows, *(column[rows] for column in orders[1:]))._replace(wh=wh)
-    return Orders(*(column[wh > 0] for column in repriced(live, rank)))
+    wh = np.concatenate([np.where(grid, orders.wh, filled), (orders.wh - filled)[spare]])
+    listed = Orders(rows, *(column[rows] for column in orders[1:]))._replace(wh=wh)
+    ranked = repriced(listed, np.concatenate([rank, spare_rank]))
+    return Orders(*(column[wh > 0] for column in ranked))
 
 
 def _keep_gross(orders: Orders, before: Ints, after: Ints) -> None:
     """Where the grid both sold and bought, it still does, although only the difference flows."""
     grid = of_grid(orders)
     buys = orders.sign > 0
-    selling, buying = (np.flatnonzero(grid & side & (before > 0)) for side in (~buys, buys))
-    if len(selling) == len(buying) == 1:
-        cut = int((before - after)[~grid & ~buys].sum())
-        room = int((orders.wh - after)[[*selling, *buying]].min())
-        after[[*selling, *buying]] += max(0, min(int(before[buying[0]] - after[buying[0]]) - max(cut, 0), room))
+    selling = np.flatnonzero(grid & ~buys & (before > 0))
+    buying = np.flatnonzero(grid & buys & (before > 0))
+    if len(selling) != 1 or len(buying) != 1:
+        return
+    both = [selling[0], buying[0]]
+    curtailed_wh = max(int((before - after)[~grid & ~buys].sum()), 0)
+    netted_wh = int((before - after)[buying[0]]) - curtailed_wh
+    room_wh = int((orders.wh - after)[both].min())
+    after[both] += max(0, min(netted_wh, room_wh))
 
 
 def redispatch(
@@ -53,7 +66,8 @@ def redispatch(
     grid = of_grid(orders)
     if not before.any():
         return clearing
-    affordable = orders.price <= orders.price[(orders.sign > 0) & (before > 0)].max()
+    highest_filled_bid = orders.price[(orders.sign > 0) & (before > 0)].max()
+    affordable = orders.price <= highest_filled_bid
     spare = np.flatnonzero(may_supply & (orders.sign < 0) & (before < orders.wh) & affordable)
     ranked = _by_priority(orders, before, spare)
     nodal = dispatch_feeder(network, program, ranked, price_losses=False, may_sort=may_sort)
@@ -67,7 +81,10 @@ def redispatch(
         old = int(before[row])
         new = int(after[row])
         price = int(orders.sign[row] * orders.price[row])
-        payment[row] = int(paid[row]) * new // old if new < old else paid[row] + price * (new - old) // 1000
+        if new < old:
+            payment[row] = int(paid[row]) * new // old
+        else:
+            payment[row] = paid[row] + price * (new - old) // 1000
     accounts = dict(clearing.accounts)
     if cost := int((payment - paid).sum()):
         accounts[NETWORK_LOSSES] = cost

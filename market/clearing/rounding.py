@@ -32,13 +32,15 @@ def cutoff(keys: Ints, weights: Ints, amount: int) -> tuple[int, int]:
         first = keys[0]
         middle = keys[count // 2]
         last = keys[count - 1]
-        pivot = max(min(first, middle), min(max(first, middle), last))
-        above = equal = 0
+        pivot = max(min(first, middle), min(max(first, middle), last))  # Their median.
+        above = 0
+        equal = 0
         for i in range(count):
             above += weights[i] * (keys[i] > pivot)
             equal += weights[i] * (keys[i] == pivot)
         if above <= amount <= above + equal:
             return pivot, amount - above
+        # Go on with only the keys on the side of the pivot where the amount runs out.
         side = 1 if amount < above else -1
         if side < 0:
             amount -= above + equal
@@ -63,6 +65,7 @@ def round_up(values: Ints, remainders: Ints, ties: Ints, count: int) -> None:
         keys[i] = remainders[i]
         ones[i] = 1
     least, count = cutoff(keys, ones, count)
+    # Of the values whose remainder is exactly `least`, only `count` are raised: those that win the tie.
     tied = 0
     for i in range(len(values)):
         keys[tied] = ties[i]
@@ -91,8 +94,8 @@ def apportion(total: int, weights: Ints, ties: Ints) -> Ints:
         share = int(weights[i] * ratio)
         remainder = int(np.int64(np.uint64(total) * np.uint64(weights[i]) - np.uint64(share) * np.uint64(whole)))
         if not 0 <= remainder < whole:
-            share = share + remainder // whole
-            remainder = remainder % whole
+            share += remainder // whole
+            remainder %= whole
         shares[i] = share
         remainders[i] = remainder
         short -= share
@@ -101,10 +104,11 @@ def apportion(total: int, weights: Ints, ties: Ints) -> Ints:
 
 
 @compiled
-def worth(price: int, wh: int) -> tuple[int, int]:
+def energy_cost(price: int, wh: int) -> tuple[int, int]:
     """What energy costs at a price per kWh: whole millionths, rounded down, and the thousandths of one left over."""
-    small = price % 1000 * wh
-    return price // 1000 * wh + small // 1000, small % 1000
+    # price * wh / 1000, in two parts so that the product stays within 64 bits.
+    thousandths = price % 1000 * wh
+    return price // 1000 * wh + thousandths // 1000, thousandths % 1000
 
 
 @compiled
@@ -120,17 +124,18 @@ def round_payments(payments: Ints, remainders: Ints, caps: Ints, ties: Ints, tot
         for i in range(len(payments)):
             keys[i] = remainders[i] if payments[i] < caps[i] else -1
             if payments[i] < caps[i]:
-                free = free + 1
+                free += 1
                 room = min(room, caps[i] - payments[i])
-        if free == 0:
+        if free == 0:  # Every payment is at its cap, and money must balance all the same.
             free = len(payments)
             keys = remainders
         if short <= free:
             round_up(payments, keys, ties, short)
             return
+        # More is missing than 1 each: raise all free payments alike, until one meets its cap.
         step = min(room, short // free)
         for i in range(len(payments)):
             if keys[i] >= 0:
-                payments[i] = payments[i] + step
+                payments[i] += step
                 remainders[i] = 0
         short -= step * free

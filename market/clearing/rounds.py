@@ -49,14 +49,15 @@ def _pay_posted(orders: Orders, filled: Ints, island: Ints, posting: int, paymen
 def mean_prices(orders: Orders, filled: Ints, payment: Ints, island: Ints) -> Floats:
     """At each node, the mean price that its island's buyers paid: the grid's if only it bought, and NaN if none did."""
     nodes = len(island)
+    # The first half of each array sums local buyers by island, and the second half the grid.
     paid = blank(2 * nodes)
     bought = blank(2 * nodes)
     prices = np.empty(nodes)
     for i in range(len(filled)):
         if orders.sign[i] > 0:
             group = island[orders.node[i]] + nodes * from_grid(orders.key[i])
-            paid[group] = paid[group] + payment[i]
-            bought[group] = bought[group] + filled[i]
+            paid[group] += payment[i]
+            bought[group] += filled[i]
     for node in range(nodes):
         group = island[node] + nodes * (bought[island[node]] == 0)
         prices[node] = np.floor(1000.0 * paid[group] / bought[group] + 0.5) if bought[group] else np.nan
@@ -95,6 +96,7 @@ class Rounds:
         return filled, flow, blocked
 
     def _commit(self, orders: Orders, filled: Ints, flow: Ints, posting: int) -> None:
+        """Book a round in which the orders of sign `posting` set the prices."""
         _pay_posted(orders, filled, self.network.island, posting, self.payment)
         self.left_wh -= filled
         self.flow += flow
@@ -116,18 +118,22 @@ class Rounds:
     def _with_counterflow(
         self, supply: Round, exports: Round, wiring: Wiring, filled: Ints
     ) -> tuple[Ints, Ints] | None:
-        """A line limits only its net flow, so exports make room for supply. Count on all, then on what can go."""
+        """Supply again, with the room that exports make by flowing the other way. None if no such plan fits the lines.
+
+        The first pass counts on all exports, and each later pass on those that the last one left room for.
+        """
         open_wh = UNLIMITED * (1 - self.network.cut)
         room = wiring._replace(forward_wh=open_wh, backward_wh=open_wh)
-        _, against, _ = self._allocated(exports.orders, (self.left_wh - filled) * exports.among, room)
-        for _ in range(_MOST_PASSES if against.any() else 0):
-            forward = wiring.forward_wh - against.clip(max=0)
-            backward = wiring.backward_wh + against.clip(min=0)
+        _, counterflow, _ = self._allocated(exports.orders, (self.left_wh - filled) * exports.among, room)
+        for _ in range(_MOST_PASSES if counterflow.any() else 0):
+            forward = wiring.forward_wh - counterflow.clip(max=0)
+            backward = wiring.backward_wh + counterflow.clip(min=0)
             wider = wiring._replace(forward_wh=forward, backward_wh=backward)
             filled, flow, _ = self._allocated(supply.orders, self.left_wh * supply.among, wider)
             left_wh = (self.left_wh - filled) * exports.among
-            _, against, _ = self._allocated(exports.orders, left_wh, _room_left(wiring, flow))
-            if ((-wiring.backward_wh <= flow + against) & (flow + against <= wiring.forward_wh)).all():
+            _, counterflow, _ = self._allocated(exports.orders, left_wh, _room_left(wiring, flow))
+            net_flow = flow + counterflow
+            if ((-wiring.backward_wh <= net_flow) & (net_flow <= wiring.forward_wh)).all():
                 return filled, flow
         return None
 
@@ -141,12 +147,11 @@ class Rounds:
         orders = self.orders
         filled = self.orders.wh - self.left_wh
         prices = mean_prices(orders, filled, self.payment, self.network.island)
-        result = Clearing(
-            spread(filled, orders, self._size), spread(self.payment, orders, self._size), prices, self.flow
-        )
+        filled_wh = spread(filled, orders, self._size)
+        payment = spread(self.payment, orders, self._size)
         if then is None:
-            return result
+            return Clearing(filled_wh, payment, prices, self.flow)
         prices = np.where(np.isnan(then.prices), prices, then.prices)
-        filled_wh = result.filled_wh + then.filled_wh
-        payment = result.payment + then.payment
+        filled_wh = filled_wh + then.filled_wh
+        payment = payment + then.payment
         return Clearing(filled_wh, payment, prices, self.flow + then.line_wh, then.solver, then.accounts)

@@ -7,7 +7,7 @@ from wattbazaar.core.kernels import compiled
 from wattbazaar.market.book import AUCTIONEER, Book, Clearing, Slot
 from wattbazaar.market.clearing.merit import Orders, allocate, of_grid
 from wattbazaar.market.clearing.payments import check_size, pay_pool
-from wattbazaar.market.clearing.rounding import blank, worth
+from wattbazaar.market.clearing.rounding import blank, energy_cost
 from wattbazaar.market.clearing.rounds import mean_prices
 from wattbazaar.market.mechanisms.mechanism import Promises
 from wattbazaar.market.mechanisms.welfare import WelfareAuction
@@ -31,7 +31,7 @@ def _harm(levels: Orders, traded: Ints, wiring: Wiring, cut: Ints, level: Ints, 
     thousandths = 0
     for j in range(len(change)):
         change[j] = levels.sign[j] * (change[j] - traded[j])
-        whole, part = worth(levels.price[j], change[j])
+        whole, part = energy_cost(levels.price[j], change[j])
         total = total + whole
         thousandths = thousandths + part
     check_size(levels.price, change)
@@ -51,7 +51,7 @@ class VCG(WelfareAuction):
         check_size(orders.price, filled)
         payment = np.zeros_like(filled)
         for row in np.flatnonzero(grid):
-            payment[row] = worth(orders.price[row], orders.sign[row] * filled[row])[0]
+            payment[row] = energy_cost(orders.price[row], orders.sign[row] * filled[row])[0]
         # Orders of one node, side and price merge into a level, which makes each repeated clearing smaller.
         _, first, level = np.unique([orders.node, orders.key], axis=1, return_index=True, return_inverse=True)
         level = level.ravel()
@@ -75,5 +75,5 @@ def _shared(orders: Orders, filled: Ints, rows: Ints, total: int) -> Ints:
     """One trader's payment, spread over its orders at one price as far as their own prices allow."""
     wh = orders.sign[rows] * filled[rows]
     price = orders.price[rows]
-    most = sum(worth(limit, energy)[0] for limit, energy in zip(price, wh, strict=True))
+    most = sum(energy_cost(limit, energy)[0] for limit, energy in zip(price, wh, strict=True))
     return pay_pool(wh, np.zeros(len(rows)), price, np.ones(len(rows)), orders.tie[rows], min(total, most))

@@ -14,6 +14,7 @@ from wattbazaar.market.network.routing import Wiring, spanning_forest, wire
 _DENSE_UP_TO = 150
 """Nodes up to which dense matrices are the quicker."""
 _LEAST_SQUARED_VOLTAGE = 0.25
+"""Keeps the losses finite for a trial dispatch that the feeder could not carry."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,21 @@ class Feeder:
         signed, self.fed = _paths(wiring, source)
         self.signed_paths = signed
         """Lines by nodes: 1 where a line leads towards the node, and -1 where its first end is the further one."""
+        lines = len(wiring.start)
+
+        # Nodes by lines: each of a line's two ends takes half of it.
         ends = np.concatenate([wiring.start, wiring.end])
-        halves = sparse.csr_array(
-            (np.full(len(ends), 0.5), (ends, np.tile(np.arange(len(ends) // 2), 2))), signed.T.shape
-        )
-        r, x = (signed.T @ sparse.diags_array(pu * self.kw_per_wh) for pu in (self.r_pu, self.x_pu))
-        matrices = (signed, signed @ sparse.diags_array(self.kvar_per_kw), halves, halves.T, r, x)
-        dense = [matrix.toarray() if nodes <= _DENSE_UP_TO else sparse.csr_array(matrix) for matrix in matrices]
-        self._paths, self._reactive, self._halves, self._middles, self._r, self._x = dense
+        halves = sparse.csr_array((np.full(2 * lines, 0.5), (ends, np.tile(np.arange(lines), 2))), (nodes, lines))
+
+        def quickest(matrix: Any) -> Any:
+            return matrix.toarray() if nodes <= _DENSE_UP_TO else sparse.csr_array(matrix)
+
+        self._paths = quickest(signed)
+        self._reactive = quickest(signed @ sparse.diags_array(self.kvar_per_kw))
+        self._halves = quickest(halves)
+        self._middles = quickest(halves.T)
+        self._r = quickest(signed.T @ sparse.diags_array(self.r_pu * self.kw_per_wh))
+        self._x = quickest(signed.T @ sparse.diags_array(self.x_pu * self.kw_per_wh))
 
     def state(self, drawn_wh: Floats) -> State:
         """LinDistFlow for what each node draws, losses included."""
@@ -80,15 +88,18 @@ class Feeder:
         lost = np.zeros_like(withdrawal_wh) if guess_wh is None else guess_wh
         for _ in range(passes if self.losses else 0):
             state = self.state(withdrawal_wh + lost)
-            squared = (state.flow_wh**2 + state.reactive_wh**2) / self._line_voltage(state)
-            lost = self._halves @ (squared.T * (self.r_pu * self.kw_per_wh)).T
+            squared_current = (state.flow_wh**2 + state.reactive_wh**2) / self._line_voltage(state)
+            line_loss_wh = (squared_current.T * (self.r_pu * self.kw_per_wh)).T
+            lost = self._halves @ line_loss_wh
         return lost
 
     def loss_factors(self, state: State) -> Floats:
         """The further Wh lost for each further Wh drawn at a node."""
         voltage = self._line_voltage(state)
-        slope = self._r @ (state.flow_wh / voltage) + self.kvar_per_kw * (self._r @ (state.reactive_wh / voltage))
-        return np.asarray(np.maximum(2 * slope, -0.5) * self.losses)
+        by_real_power = self._r @ (state.flow_wh / voltage)
+        by_reactive_power = self.kvar_per_kw * (self._r @ (state.reactive_wh / voltage))
+        # Prices are divided by 1 + factor, so the factor must stay well above -1.
+        return np.asarray(np.maximum(2 * (by_real_power + by_reactive_power), -0.5) * self.losses)
 
     def within_limits(self, state: State) -> bool:
         low, high = self.limits_pu
@@ -105,6 +116,7 @@ def _paths(wiring: Wiring, source: int) -> tuple[Any, Any]:
     """The signed paths from the sources, and which nodes are not sources."""
     nodes = len(wiring.island)
     lines = len(wiring.start)
+    # The search starts at node 0, so the source changes places with that node.
     swap = np.arange(nodes)
     swap[[0, source]] = source, 0
     rooted = wire(nodes, swap[wiring.start], swap[wiring.end], wiring.forward_wh)

@@ -32,14 +32,17 @@ def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
     via = blank(nodes)
     for node in range(nodes):
         area[node] = via[node] = -1
-    areas = reached = done = 0
+    # A breadth-first search, with `order` as its queue.
+    areas = 0
+    reached = 0
+    done = 0
     for root in range(nodes):
         if area[root] >= 0:
             continue
         area[root] = areas
         order[reached] = root
-        areas = areas + 1
-        reached = reached + 1
+        areas += 1
+        reached += 1
         while done < reached:
             node = order[done]
             done += 1
@@ -56,7 +59,7 @@ def spanning_forest(wiring: Wiring, held: Ints) -> tuple[Ints, Ints, Ints]:
 
 @compiled
 def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
-    """Move `excess` to the nodes that lack energy, by shortest paths with room.
+    """Move `excess` to the nodes that lack energy, by shortest paths with room (Edmonds and Karp's maximum flow).
 
     Updates `flow` and `excess`. Returns 1 for each node that stranded energy can still reach, and 0 for the rest.
     """
@@ -72,6 +75,7 @@ def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
         reached = 0
         done = 0
         sink = -1
+        # Search breadth first from every node with energy to spare, until one that lacks energy is reached.
         for node in range(nodes):
             seen[node] = excess[node] > 0
             if seen[node]:
@@ -85,11 +89,10 @@ def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
             for place in range(wiring.first[node], wiring.first[node + 1]):
                 line = wiring.lines[place]
                 other = start[line] + end[line] - node
-                free = (
-                    wiring.forward_wh[line] - flow[line]
-                    if start[line] == node
-                    else wiring.backward_wh[line] + flow[line]
-                )
+                if start[line] == node:
+                    free = wiring.forward_wh[line] - flow[line]
+                else:
+                    free = wiring.backward_wh[line] + flow[line]
                 if free > 0 and not held[line] and not seen[other]:
                     seen[other] = 1
                     via[other] = line
@@ -105,7 +108,7 @@ def augment(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
         node = sink
         excess[sink] += moved
         excess[source[sink]] -= moved
-        while node != source[sink]:
+        while node != source[sink]:  # Walk the path back, adding the flow.
             line = via[node]
             flow[line] += moved if end[line] == node else -moved
             node = start[line] + end[line] - node
@@ -117,6 +120,7 @@ def route(wiring: Wiring, held: Ints, flow: Ints, excess: Ints) -> Ints:
     _, order, via = spanning_forest(wiring, held)
     for line in range(len(flow)):
         flow[line] *= held[line]
+    # From the leaves to the root, each node passes on as much of its excess as its line allows.
     for place in range(len(order) - 1, -1, -1):
         node = order[place]
         line = via[node]

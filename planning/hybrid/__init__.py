@@ -150,7 +150,7 @@ def _describe(best: Sized, label: str) -> Design:
         public_cost=float(list_price - figures["capital"]),
         details=details,
         tables={
-            "hours": pd.concat([pd.DataFrame({"time": year.timeline.stamps}), hourly], axis=1),
+            "hours": pd.concat([pd.DataFrame({"time": year.timeline.timestamps}), hourly], axis=1),
             "demand": by_category.rename_axis("hour").stack().rename("kw").reset_index(),
             "cash_flow": system.cash_flow(sizes, totals),
         },

@@ -122,5 +122,5 @@ def build_scenario(
         scenario["grid"] |= {} if study.export.kw is None else {"export_kw": study.export.kw}
     if study.site:
         scenario["site"] = as_data(study.site, defaults=False)
-    table = pd.DataFrame({"time": timeline.stamps} | {columns[name]: kwh.round(7) for name, kwh in series.items()})
+    table = pd.DataFrame({"time": timeline.timestamps} | {columns[name]: kwh.round(7) for name, kwh in series.items()})
     return scenario, {_SERIES: table} if series else {}

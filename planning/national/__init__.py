@@ -78,7 +78,7 @@ def village_grid(country: Country, case: Case) -> pd.DataFrame:
         "co2_kg_per_kwh": hours.co2_t / (made - hours.surplus).clip(min=1e-9),
         "availability": (1 - hours.unserved / hours.demand.clip(min=1e-9)).clip(0.0, 1.0),
     }
-    return pd.DataFrame({"time": country.timeline.stamps} | columns).round(6)
+    return pd.DataFrame({"time": country.timeline.timestamps} | columns).round(6)
 
 
 def _hours(country: Country, case: Case) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def _hours(country: Country, case: Case) -> pd.DataFrame:
         "price_per_mwh": hours.price,
         "co2_t": hours.co2_t,
     }
-    return pd.DataFrame({"time": country.timeline.stamps} | columns).round(4)
+    return pd.DataFrame({"time": country.timeline.timestamps} | columns).round(4)
 
 
 def _plants(country: Country, cases: list[Case]) -> pd.DataFrame:

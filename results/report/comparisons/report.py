@@ -82,7 +82,7 @@ def comparison_sections(comparison: ComparisonFolder) -> list[Section]:
 
 def write_comparison_report(comparison: ComparisonFolder) -> Path:
     path = comparison.folder / "report.html"
-    (first, *others) = comparison.names
+    first, *others = comparison.names
     title = f"{', '.join(others) if len(others) < 4 else f'{len(others)} runs'} against {first}"
     write_page(path, title, "What changed, for whom, and at what public cost.", comparison_sections(comparison))
     return path
