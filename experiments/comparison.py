@@ -58,7 +58,7 @@ def _changed(old: Any, new: Any, key: str, folders: tuple[Path, Path]) -> Iterat
         return
     was, now = ((_UNSET, "") if v in (None, []) else _leaf(v, at) for v, at in zip((old, new), folders, strict=True))
     if was != now:
-        yield key, was[0], now[0] + " (other content)" * (was[0] == now[0])
+        yield key, was[0], now[0] + (" (other content)" if was[0] == now[0] else "")
 
 
 def _settings(first: RunResult, run: RunResult) -> Iterator[tuple[str, str, str]]:
@@ -76,7 +76,8 @@ def _figures(first: RunResult, run: RunResult) -> Iterator[tuple[str, float, flo
 
 def _groups(first: RunResult, run: RunResult) -> Iterator[list[Any]]:
     """Over the participants of both runs, grouped as the first has them, so that a group's members do not change."""
-    before, after = (each.participants.set_index("participant") for each in (first, run))
+    before = first.participants.set_index("participant")
+    after = run.participants.set_index("participant")
     shared = before.index.intersection(after.index, sort=False)
     now = measures(after.loc[shared])
     change = now - measures(before.loc[shared])

@@ -35,7 +35,10 @@ def _overlaid(matrix: Floats, table: PairTable, study: ElectrificationStudy) -> 
 
 def distances_km(study: ElectrificationStudy) -> Floats:
     """Between each two of the study's places; NaN where neither the table nor coordinates say."""
-    north, east, x, y = (_column(study, key) for key in ("latitude", "longitude", "x_km", "y_km"))
+    north = _column(study, "latitude")
+    east = _column(study, "longitude")
+    x = _column(study, "x_km")
+    y = _column(study, "y_km")
     round_earth = great_circle_km(north[:, None], east[:, None], north, east)
     straight = np.fmax(round_earth, np.hypot(x[:, None] - x, y[:, None] - y))
     return _overlaid(straight * study.detour, study.distances_km, study)

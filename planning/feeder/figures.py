@@ -27,7 +27,8 @@ def solved(expression: Any) -> Floats:
 def totals(model: Model) -> dict[str, float]:
     """Sums over the model's days, by their weights."""
     operation = model.task.case.study.operation
-    unserved, curtailed = (model.yearly(solved(kw)) for kw in (model.normal.shed_kw, model.curtailed_kw))
+    unserved = model.yearly(solved(model.normal.shed_kw))
+    curtailed = model.yearly(solved(model.curtailed_kw))
     return {
         "operation": float(model.yearly(solved(model.running_cost))),
         "penalties": float(operation.unserved_cost_per_kwh * unserved + operation.curtailment_cost_per_kwh * curtailed),

@@ -147,9 +147,8 @@ def add_grid(case: Case, days: DaySet) -> Exchange | None:
     grid = case.study.grid
     if grid is None:
         return None
-    buy, sell = (
-        np.resize(np.array(price, dtype=float), days.moments) for price in (grid.import_price, grid.export_price or 0)
-    )
+    buy = np.resize(np.array(grid.import_price, dtype=float), days.moments)
+    sell = np.resize(np.array(grid.export_price or 0, dtype=float), days.moments)
     if grid.export_price is not None and (sell > buy).any():
         raise InputError(
             f"{case.label}: grid.export_price is above import_price, which would pay without end; lower it"

@@ -108,7 +108,8 @@ class BranchFlow:
         self.r = case.r[wires]
         x = case.x[wires]
         shape = (len(wires), len(moments))
-        near, far = (selector(ends, len(tree.buses)) for ends in (tree.near, tree.far))
+        near = selector(tree.near, len(tree.buses))
+        far = selector(tree.far, len(tree.buses))
         of_line = selector(lines, len(tree.lines)).T
         self.kw = cp.Variable(shape)
         self.kvar = cp.Variable(shape)

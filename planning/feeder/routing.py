@@ -45,9 +45,10 @@ class Tree:
 
 def distances_km(buses: list[Bus], label: str) -> Floats:
     """Between each pair of buses; NaN where either has no coordinates."""
-    north, east, x, y = (
-        np.array([getattr(bus, key) for bus in buses], dtype=float) for key in ("latitude", "longitude", "x_km", "y_km")
-    )
+    north = np.array([getattr(bus, "latitude") for bus in buses], dtype=float)
+    east = np.array([getattr(bus, "longitude") for bus in buses], dtype=float)
+    x = np.array([getattr(bus, "x_km") for bus in buses], dtype=float)
+    y = np.array([getattr(bus, "y_km") for bus in buses], dtype=float)
     if np.isnan(north).all():
         return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
     if not np.isnan(x).all():

@@ -89,7 +89,8 @@ def _zones(model: Model) -> list[dict[str, Any]]:
     """The source comes first, where a scenario's feeder is fed. Each bus has the power factor of its year's demand."""
     case = model.task.case
     zones = []
-    kwh, kvarh = (model.yearly(load.T) for load in (model.normal.load_kw, model.normal.load_kvar))
+    kwh = model.yearly(model.normal.load_kw.T)
+    kvarh = model.yearly(model.normal.load_kvar.T)
     for number in [case.tree.source, *np.sort(case.tree.far)]:
         zones.append(keys_for(case.study.buses[number], Zone, defaults=False))
         zones[-1].pop("power_factor", None)

@@ -26,7 +26,8 @@ def add_year(design: Design, house: House) -> None:
     terms = house.study.economics
     flows = house.whole_year()
     year = {name: totals(steps, house.hours) for name, steps in flows.items()}
-    pv_only, whole = (Investment(study, house.pv_kw, kwh) for kwh in (0.0, house.battery_kwh))
+    pv_only = Investment(study, house.pv_kw, 0.0)
+    whole = Investment(study, house.pv_kw, house.battery_kwh)
     pv_kwh = year["PV only"]["pv_kwh"] + year["PV only"]["spilled_kwh"]
     rows = [{"case": "I"} | year["I"]]
     cash = {}

@@ -32,7 +32,8 @@ class House:
         self.study = study
         self.label = context.label
         self.progress = context.progress
-        self.day, self.year = (replace(study.time.timeline(), days=days) for days in (1, 365))
+        self.day = replace(study.time.timeline(), days=1)
+        self.year = replace(study.time.timeline(), days=365)
         self._year_label = f"{self.label}, for the 365 days from time.start"
         self.hours = self.day.hours
         self.sizes = size(study, self.year, self._year_label)

@@ -43,7 +43,8 @@ def planned(house: House) -> dict[str, float]:
     jobs = [appliance.job(timeline.step_minutes) for appliance in study.flexible]
     flexible_wh = sum((cheapest_wh(job, prices) for job in jobs), np.zeros(prices.shape))
     load_kw = given.load_kw + flexible_wh[timeline.day, timeline.slot_of_day] / house.hours / 1000
-    import_kw, export_kw = (kw and kw * homes for kw in (house.plant.import_kw, house.plant.export_kw))
+    import_kw = house.plant.import_kw and house.plant.import_kw * homes
+    export_kw = house.plant.export_kw and house.plant.export_kw * homes
     plant = replace(house.plant, heat=None, chp=None, import_kw=import_kw, export_kw=export_kw)
     flows = house.operator.run_short("the scenario", plant, replace(given, load_kw=load_kw * homes))
     per_day = house.hours / timeline.days

@@ -58,8 +58,7 @@ def representative_days(study: MultiyearStudy, label: str) -> Days:
         demand += user.count * expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
     if not demand.any():
         raise InputError(f"{label}: users ask for no energy; give one of them a load above 0")
-    demand, pv, wind = (
-        np.bincount(hour, hourly) / np.bincount(hour)
-        for hourly in (demand, output_per_kw(study, study.pv, label), output_per_kw(study, study.wind, label))
-    )
+    demand = np.bincount(hour, demand) / np.bincount(hour)
+    pv = np.bincount(hour, output_per_kw(study, study.pv, label)) / np.bincount(hour)
+    wind = np.bincount(hour, output_per_kw(study, study.wind, label)) / np.bincount(hour)
     return Days(demand, np.tile(lighting_day_kw(study), count), pv, wind, study.economics.days_a_year / count)

@@ -235,6 +235,6 @@ def sections(run: RunFolder) -> list[Section]:
         return []
     unserved = run.community["unserved_wh"].groupby(_midnights(run)).sum().to_numpy()
     day = int(unserved[1:].argmax()) + 1 if len(unserved) > 1 else 0
-    why = ", when most energy went unserved, leaving aside the first day" * bool(day and unserved[day])
+    why = ", when most energy went unserved, leaving aside the first day" if day and unserved[day] else ""
     words = f"This is {dates(run)[day]}{why}. The web app plays any day, and shows each slot's supply and demand."
     return [Section("A day on the map", [words, *section(run, day).blocks])]

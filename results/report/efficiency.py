@@ -10,7 +10,8 @@ def _efficiency(run: RunFolder) -> list[Section]:
     currency = run.summary["currency"]
     if (optimum := summary.get("optimum")) is None:
         return []
-    possible, reached = (welfare - optimum["no_trade_welfare"] for welfare in (optimum["welfare"], summary["welfare"]))
+    possible = optimum["welfare"] - optimum["no_trade_welfare"]
+    reached = summary["welfare"] - optimum["no_trade_welfare"]
     blocks: list[Block] = ["With no trade, the community is already as well off as a central planner could make it."]
     if summary["efficiency"] is not None:
         blocks = [

@@ -54,7 +54,7 @@ FIGURES = (
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" + ("s" if count != 1 else "")
 
 
 def signed(value: float) -> str:
@@ -125,7 +125,8 @@ def finding(run: RunFolder) -> str:
     if run.baseline is None:
         return outcome
     changes = gains(run)
-    homes, operators = (changes.loc[changes["kind"].isin(kinds), "gain"] for kinds in (HOMES, ["operator"]))
+    homes = changes.loc[changes["kind"].isin(HOMES), "gain"]
+    operators = changes.loc[changes["kind"].isin(["operator"]), "gain"]
     gain = summary["welfare"] - baseline["welfare"]
     if max(abs(gain), *changes[["gain", "bill_change", "unserved_change"]].abs().max()) <= NOTICEABLE:
         return f"The local market changed nobody's bill or supply. {outcome}"

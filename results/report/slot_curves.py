@@ -70,13 +70,20 @@ def chart(orders: pd.DataFrame, prices: list[float], currency: str) -> go.Figure
 
 def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
     orders = book.orders[book.orders["zone"].isin(zones)]
-    where = ", ".join(zones[:-1]) + " and " * (len(zones) > 1) + zones[-1] if len(zones) <= 4 else f"{len(zones)} zones"
+    where = (
+        ", ".join(zones[:-1]) + (" and " if len(zones) > 1 else "") + zones[-1]
+        if len(zones) <= 4
+        else f"{len(zones)} zones"
+    )
     if orders.empty:
         return [f"In {where}, nobody bid or offered."]
     formed = book.zones.loc[zones, "price"].dropna().round(6)
     prices = sorted({formed.min(), formed.max()}) if len(formed) else []
-    bought, sold = (orders.loc[orders["is_buy"] == buying, "filled_kwh"].sum() for buying in (True, False))
-    amounts = f"{number(bought)} kWh were bought" + f" and {number(sold)} kWh sold" * (number(bought) != number(sold))
+    bought = orders.loc[orders["is_buy"] == True, "filled_kwh"].sum()
+    sold = orders.loc[orders["is_buy"] == False, "filled_kwh"].sum()
+    amounts = f"{number(bought)} kWh were bought" + (
+        f" and {number(sold)} kWh sold" if number(bought) != number(sold) else ""
+    )
     at = f" at {' to '.join(map(number, prices))} {currency}/kWh" if prices else ""
     words = f"In {where}, {amounts}{at}." if bought or sold else f"In {where}, nothing was traded."
     if len(prices) > 1:

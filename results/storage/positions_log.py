@@ -30,7 +30,8 @@ class PositionsLog:
         assert positions is not None
         slots = np.arange(record.slots.start, record.slots.stop, dtype=np.int32)
         later_wh = record.flows["bought_wh"] - record.flows["sold_wh"] - positions.wh
-        ahead, now = (np.rint(prices[:, nodes]) / MICRO + 0.0 for prices in (positions.prices, record.prices))
+        ahead = np.rint(positions.prices[:, nodes]) / MICRO + 0.0
+        now = np.rint(record.prices[:, nodes]) / MICRO + 0.0
         cells = (positions.wh, later_wh, positions.imbalance_wh, ahead, now, positions.settlement)
         everyone = np.tile(np.arange(len(nodes), dtype=np.int32), len(slots))
         self._stream.add(slots.repeat(len(nodes)), everyone, *(table.ravel() for table in cells))

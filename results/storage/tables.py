@@ -24,10 +24,8 @@ class TableStream:
         self._labels = labels
         clock = pa.timestamp("us", tz=timeline.timezone)
         kinds = {name: clock if name == "time" else pa.from_numpy_dtype(kind) for name, kind in columns.items()}
-        coded, plain = (
-            pa.schema(kinds | dict.fromkeys(labels, text))
-            for text in (pa.dictionary(pa.int32(), pa.string()), pa.string())
-        )
+        coded = pa.schema(kinds | dict.fromkeys(labels, pa.dictionary(pa.int32(), pa.string())))
+        plain = pa.schema(kinds | dict.fromkeys(labels, pa.string()))
         self._schema = coded
         self._writer = pq.ParquetWriter(
             path, coded, use_dictionary=list(labels), compression="zstd", store_schema=False, write_statistics=["time"]

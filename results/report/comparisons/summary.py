@@ -34,7 +34,9 @@ def finding(comparison: ComparisonFolder, name: str) -> str:
         text += f" and unserved energy {_moved(change['unserved_kwh'], 'kWh')}"
     sentences = [f"{text}."]
     if len(homes := groups[(groups["by"] == "kind") & groups["who"].isin(["households", "prosumers"])]):
-        size, gained, lost = (int(homes[column].sum()) for column in ("members", "gained", "lost"))
+        size = int(homes["members"].sum())
+        gained = int(homes["gained"].sum())
+        lost = int(homes["lost"].sum())
         sentences.append(f"Of {counted(size, 'home')}, {gained or 'none'} gained and {lost or 'none'} lost.")
     for poorest in groups[(groups["by"] == "income") & (groups["who"] == FIFTHS[0])].itertuples():
         sentences.append(f"In the poorest fifth, a home's bill {_moved(poorest.bill_change, currency)}.")
@@ -52,7 +54,8 @@ def figures_table(comparison: ComparisonFolder, brief: bool = False) -> pd.DataF
         name = name_of(key, comparison.summary["currency"])
         found = comparison.figures[comparison.figures["figure"] == key].set_index("run").reindex(comparison.names)
         if found["value"].fillna(0).any() or key == "public_cost":
-            values, changes = (found[column].astype(float) * name.scale for column in ("value", "change"))
+            values = found["value"].astype(float) * name.scale
+            changes = found["change"].astype(float) * name.scale
             pairs = [cell for pair in zip(map(number, values), map(signed, changes), strict=True) for cell in pair]
             rows.append([name.title, pairs[0], *pairs[2:]])
     first, *others = comparison.names

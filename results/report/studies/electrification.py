@@ -58,7 +58,8 @@ def _map(plan: PlanFolder, places: pd.DataFrame) -> go.Figure:
     if drives := _drives(plan):
         chart.add_trace(_legs(places, drives, "Truck route", {"color": _COLOURS["truck"], "width": 3, "dash": "dot"}))
         for one, other in drives:
-            start, end = (places.loc[name, ["east_km", "north_km"]].to_numpy(float) for name in (one, other))
+            start = places.loc[one, ["east_km", "north_km"]].to_numpy(float)
+            end = places.loc[other, ["east_km", "north_km"]].to_numpy(float)
             ax, ay = start + 0.5 * (end - start)
             x, y = start + 0.6 * (end - start)
             arrow = {"arrowhead": 2, "arrowwidth": 2, "arrowcolor": _COLOURS["truck"], "axref": "x", "ayref": "y"}

@@ -103,7 +103,8 @@ def _map(buses: pd.DataFrame, lines: pd.DataFrame, source: str) -> go.Figure:
         origin = (buses["latitude"][source], buses["longitude"][source])
         x, y = (1000 * km for km in flat_km(buses["latitude"], buses["longitude"], origin))
     else:
-        x, y = (1000 * (buses[key] - buses.loc[source, key]) for key in ("x_km", "y_km"))
+        x = 1000 * (buses["x_km"] - buses.loc[source, "x_km"])
+        y = 1000 * (buses["y_km"] - buses.loc[source, "y_km"])
     chart = figure("East of the source (m)", "North of the source (m)", 560)
     thinnest_first = (lines["r_ohm"] / lines["km"]).groupby(lines["conductor"]).median().sort_values(ascending=False)
     for rank, conductor in enumerate(thinnest_first.index):
@@ -214,7 +215,8 @@ def _unseen(plan: PlanFolder) -> Section:
     trials = plan.table("unseen")
     money = plan.summary["currency"]
     trials["method"] = trials["method"].str.replace("_", " ")
-    best, safest = (trials.loc[trials[key].round(2).idxmin()] for key in ("unseen_cost", "unseen_worst_day_cost"))
+    best = trials.loc[trials["unseen_cost"].round(2).idxmin()]
+    safest = trials.loc[trials["unseen_worst_day_cost"].round(2).idxmin()]
     words = (
         f"On {plan.details['uncertainty']['unseen_days']} days that were held back, scaled to a year, the "
         f"{best['method']} design costs least ({best['unseen_cost']:,.0f} {money}), and the {safest['method']} design "

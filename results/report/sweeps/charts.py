@@ -26,7 +26,7 @@ def _upright(x_title: str, y_title: str, height: int = 300) -> go.Figure:
 
 def _change_title(words: Words, key: str) -> str:
     name = words.name(key)
-    return f"Change in {name.in_a_sentence}" + f" ({name.change_unit})" * bool(name.unit)
+    return f"Change in {name.in_a_sentence}" + (f" ({name.change_unit})" if name.unit else "")
 
 
 def _horizontal(title: str, labels: list[str], values: Any, margins: Any) -> go.Figure:

@@ -30,7 +30,7 @@ def _charts(words: Words) -> list[Section]:
     if not words.others or not words.moved:
         return []
     figures = [chart for key in words.headlines[bool(words.sweep.target) :] for chart in charts.changes(words, key)]
-    bars = " Whiskers are 95% intervals of the difference, seed by seed." * (len(words.summary["seeds"]) > 1)
+    bars = " Whiskers are 95% intervals of the difference, seed by seed." if len(words.summary["seeds"]) > 1 else ""
     text = f"Each change is against {words.called(words.sweep.reference)}.{bars}"
     return [Section("The changes", [text, *figures])] if figures else []
 

@@ -54,7 +54,7 @@ def _interval(low: float | None, high: float | None) -> str:
         return " (its 95% interval is wider than the range; use more seeds)"
     if low is None or high is None:
         return f" (95% interval: {f'{high:.4g} or less' if low is None else f'{low:.4g} or more'})"
-    return f" (95% interval: {low:.4g} to {high:.4g})" * (f"{low:.4g}" != f"{high:.4g}")
+    return f" (95% interval: {low:.4g} to {high:.4g})" if f"{low:.4g}" != f"{high:.4g}" else ""
 
 
 class Words:
@@ -250,7 +250,7 @@ class Words:
         if self.cases and 0 not in self.cases:
             notes.append(f"The first case has no result, so changes are against {self.called(sweep.reference)}.")
         if sweep.target and (sweep.target["crossings"] > 1 or not sweep.target["monotone"]):
-            again = f" It crosses the limit {sweep.target['crossings']} times." * (sweep.target["crossings"] > 1)
+            again = f" It crosses the limit {sweep.target['crossings']} times." if sweep.target["crossings"] > 1 else ""
             notes.append(
                 f"The figure does not move one way with {sweep.target['key']}.{again} Do not count on values beyond "
                 "the answer, or between those tried; give the range more steps, as in LOW..HIGH:21."
