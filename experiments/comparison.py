@@ -33,6 +33,8 @@ Runs = Mapping[str, RunResult]
 
 def _leaf(value: Any, folder: Path) -> tuple[str, str]:
     """A value as text, and for an input file a hash of its content."""
+    if value in (None, []):
+        return _UNSET, ""
     if not isinstance(value, str):
         return value_text(value), ""
     if value.startswith("inputs/") and ".." not in value:
@@ -56,9 +58,12 @@ def _changed(old: Any, new: Any, key: str, folders: tuple[Path, Path]) -> Iterat
         for name in before | after:
             yield from _changed(before.get(name), after.get(name), f"{key}.{name}".lstrip("."), folders)
         return
-    was, now = ((_UNSET, "") if v in (None, []) else _leaf(v, at) for v, at in zip((old, new), folders, strict=True))
-    if was != now:
-        yield key, was[0], now[0] + (" (other content)" if was[0] == now[0] else "")
+    old_text, old_hash = _leaf(old, folders[0])
+    new_text, new_hash = _leaf(new, folders[1])
+    if old_text != new_text:
+        yield key, old_text, new_text
+    elif old_hash != new_hash:
+        yield key, old_text, f"{new_text} (other content)"
 
 
 def _settings(first: RunResult, run: RunResult) -> Iterator[tuple[str, str, str]]:

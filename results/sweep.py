@@ -28,13 +28,13 @@ class SweepResult(SweepFolder):
         return sweep_sections(self)
 
     def __repr__(self) -> str:
-        from wattbazaar.results.report.sweeps.summary import Words
+        from wattbazaar.results.report.sweeps.summary import SweepSummary
 
-        return f"<SweepResult {self.summary['name']}: {Words(self).subtitle()}>"
+        return f"<SweepResult {self.summary['name']}: {SweepSummary(self).subtitle()}>"
 
     def _repr_html_(self) -> str:
         from wattbazaar.results.report.page import fragment
         from wattbazaar.results.report.sweeps.report import opening
-        from wattbazaar.results.report.sweeps.summary import Words
+        from wattbazaar.results.report.sweeps.summary import SweepSummary
 
-        return fragment(opening(Words(self)))
+        return fragment(opening(SweepSummary(self)))

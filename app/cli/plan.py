@@ -56,12 +56,12 @@ def command(
         )
 
     from wattbazaar.results.report.page import number
-    from wattbazaar.results.report.studies import status_words
+    from wattbazaar.results.report.studies import status_summary
 
     print(result.summary["finding"], end="\n\n")
     units = result.summary["units"]
     rows = [(name.replace("_", " "), number(value), units[name]) for name, value in result.objectives.items()]
-    print_table(None, [*rows, ("status", *status_words(result))], numeric=[1])
+    print_table(None, [*rows, ("status", *status_summary(result))], numeric=[1])
     for note in result.summary["notes"]:
         print(f"\nNote: {note}")
     has_report = (out / "report.html").is_file()

@@ -81,9 +81,9 @@ def command(
         )
 
     from wattbazaar.results.report.sweeps.report import shares
-    from wattbazaar.results.report.sweeps.summary import Words
+    from wattbazaar.results.report.sweeps.summary import SweepSummary
 
-    words = Words(result)
+    words = SweepSummary(result)
     print(f"{result.summary['name']}: {words.subtitle()}", *words.finding(), sep="\n\n")
     print_frame(words.table(), rest="differences.csv")
     print(f"\n{words.how_to_read()}")

@@ -73,9 +73,9 @@ class Region:
         self.fleets = [self._fleet(option) for option in study.trucks if option.count]
         self._check()
 
-    def per_day(self, first_cost: float, life_years: float) -> float:
-        """A first cost as an equal payment each day of its life (Mughal 2023, eq. 3.1)."""
-        return float(self.study.economics.per_year(first_cost, life_years)) / 365
+    def per_day(self, capital_cost: float, life_years: float) -> float:
+        """A capital cost as an equal payment each day of its life (Mughal 2023, eq. 3.1)."""
+        return float(self.study.economics.per_year(capital_cost, life_years)) / 365
 
     def fleet_of(self, name: str) -> Fleet:
         return next(fleet for fleet in self.fleets if fleet.option.name == name)

@@ -59,7 +59,7 @@ class Case:
         return self.tree.buses.index(units.bus or self.study.source)
 
     def capital_per_unit(self, units: Units) -> float:
-        """A year's share of one unit's first cost, before subsidy."""
+        """A year's share of one unit's capital cost, before subsidy."""
         if units.capital_per_kw is None or units.life_years is None:
             return units.kw * (units.capital_per_kw_year or 0.0)
         return float(self.study.economics.per_year(units.kw * units.capital_per_kw, units.life_years))
@@ -71,11 +71,11 @@ class Case:
 
     @cached_property
     def wire_capital(self) -> Floats:
-        return np.asarray(self.study.economics.per_year(self.of_wires("first_cost"), self.study.network.life_years))
+        return np.asarray(self.study.economics.per_year(self.of_wires("capital_cost"), self.study.network.life_years))
 
     @cached_property
     def wire_cost(self) -> Floats:
-        upkeep = self.of_wires("first_cost") * self.study.network.upkeep_share
+        upkeep = self.of_wires("capital_cost") * self.study.network.upkeep_share
         return self.wire_capital * self.study.policy.paid_share("line") + upkeep
 
     @cached_property

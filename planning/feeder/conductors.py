@@ -31,7 +31,7 @@ class Wire:
     x_ohm: float
     b_us: float
     limit_kva: float
-    first_cost: float
+    capital_cost: float
 
 
 def _strung(study: FeederStudy, conductor: Conductor, km: float) -> Wire:
@@ -62,7 +62,7 @@ def choose_wires(study: FeederStudy, tree: Tree, days: DaySet, label: str) -> li
             impedance = (line.r_ohm * scale, (line.x_ohm or 0) * scale, (line.b_us or 0) / scale)
             candidates.append([Wire("", *impedance, line.limit_kva or math.inf, 0.0)])
         elif line.conductor is not None:
-            candidates.append([replace(_strung(study, catalogue[line.conductor], km), first_cost=0.0)])
+            candidates.append([replace(_strung(study, catalogue[line.conductor], km), capital_cost=0.0)])
         else:
             candidates.append([_strung(study, conductor, km) for conductor in study.conductors])
     sized = _size(study, tree, days, candidates, label) if any(map(is_new, tree.lines)) else [c[0] for c in candidates]
@@ -125,7 +125,7 @@ def _size(study: FeederStudy, tree: Tree, days: DaySet, candidates: list[list[Wi
         )
     chosen = cp.Variable(len(wires), boolean=True)
     to_bus = sparse.csr_array(tree.paths.T)[served] @ of_line @ sparse.diags_array(drops)
-    cost = cp.Minimize(np.array([wire.first_cost for wire in wires]) @ chosen)
+    cost = cp.Minimize(np.array([wire.capital_cost for wire in wires]) @ chosen)
     rules = [of_line @ chosen == 1, to_bus @ chosen <= 1 - lowest**2]
     limits = Solver(time_limit_seconds=study.solver.time_limit_seconds, gap=SIZING_GAP)
     # With an odd catalogue, in which a thicker wire is not always the stronger, no tapered feeder may exist.

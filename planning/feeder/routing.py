@@ -45,10 +45,10 @@ class Tree:
 
 def distances_km(buses: list[Bus], label: str) -> Floats:
     """Between each pair of buses; NaN where either has no coordinates."""
-    north = np.array([getattr(bus, "latitude") for bus in buses], dtype=float)
-    east = np.array([getattr(bus, "longitude") for bus in buses], dtype=float)
-    x = np.array([getattr(bus, "x_km") for bus in buses], dtype=float)
-    y = np.array([getattr(bus, "y_km") for bus in buses], dtype=float)
+    north = np.array([bus.latitude for bus in buses], dtype=float)
+    east = np.array([bus.longitude for bus in buses], dtype=float)
+    x = np.array([bus.x_km for bus in buses], dtype=float)
+    y = np.array([bus.y_km for bus in buses], dtype=float)
     if np.isnan(north).all():
         return np.asarray(np.hypot(x[:, None] - x, y[:, None] - y))
     if not np.isnan(x).all():

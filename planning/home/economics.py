@@ -32,7 +32,7 @@ class Investment:
         return np.concatenate([[0.0], (1 - self.study.pv.ageing_per_year) ** np.arange(1.0, self.terms.years + 1)])
 
     @property
-    def first_costs(self) -> dict[str, float]:
+    def capital_costs(self) -> dict[str, float]:
         return {
             "pv": self.pv_kw * (self.study.pv.capital_per_kw or 0.0),
             "battery": self.battery_kwh * (self.study.battery.capital_per_kwh or 0.0),
@@ -40,16 +40,16 @@ class Investment:
 
     @property
     def subsidy(self) -> float:
-        return sum(cost * (1 - self.study.policy.paid_share(name)) for name, cost in self.first_costs.items())
+        return sum(cost * (1 - self.study.policy.paid_share(name)) for name, cost in self.capital_costs.items())
 
     def costs(self) -> Floats:
-        """What the owner pays: first cost less subsidy, upkeep, and new batteries less the last one's unused life."""
+        """What the owner pays: capital cost less subsidy, upkeep, and new batteries less the last one's unused life."""
         terms = self.terms
         store = self.study.battery
-        battery_cost = self.first_costs["battery"]
+        battery_cost = self.capital_costs["battery"]
         upkeep = self.pv_kw * self.study.pv.upkeep_per_kw_year + self.battery_kwh * store.upkeep_per_kwh_year
         costs = np.full(terms.years + 1, upkeep)
-        costs[0] = sum(self.first_costs.values()) - self.subsidy
+        costs[0] = sum(self.capital_costs.values()) - self.subsidy
         for year in finance.replacement_years(store.life_years, terms.years):
             costs[math.ceil(year)] += battery_cost
         costs[-1] -= battery_cost * finance.salvage_share(store.life_years, terms.years)

@@ -22,7 +22,7 @@ def _ownership(system: System, name: str, size: Any, wear: Any) -> Any:
     component = system.study.components[name]
     hours = len(system.hours.firm)
     use = np.arange(hours + 1.0 if component.life_use else 1.0)
-    cost = system.first_cost(name) + costs.later_cost(component, system.study.economics, use)
+    cost = system.capital_cost(name) + costs.later_cost(component, system.study.economics, use)
     if len(use) == 1:
         return cost[0] * size
     chords = (cost[1:] - cost[0]) / use[1:]

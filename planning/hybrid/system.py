@@ -72,7 +72,7 @@ class System:
         made = dispatch.trace(self.plant, self.hours, self._as_run(sizes))
         return pd.DataFrame(given | dict(zip(dispatch.FLOWS, made.T, strict=True)))
 
-    def first_cost(self, name: str) -> float:
+    def capital_cost(self, name: str) -> float:
         """What the investor pays for a kW or kWh."""
         return self.study.components[name].capital * self.study.policy.paid_share(name)
 
@@ -105,7 +105,7 @@ class System:
         cost = np.asarray(self.annuity * sum(self.running_costs(totals).values()))
         for name, component in self.study.components.items():
             later = costs.later_cost(component, self.study.economics, self.use(name, designs, totals))
-            cost = cost + designs[:, AXES[name]] * (self.first_cost(name) + later)
+            cost = cost + designs[:, AXES[name]] * (self.capital_cost(name) + later)
         limits = self.study.limits
         served = self.demand_kwh - totals["unserved"]
         over = (totals["unserved"] / self.demand_kwh - limits.max_unserved_share).clip(min=0.0)
@@ -123,11 +123,11 @@ class System:
         for name, component in self.study.components.items():
             size = sizes[AXES[name]]
             use = costs.whole_use(self.use(name, sizes, totals))[0]
-            rows.append((name, "capital", 0.0, size * self.first_cost(name)))
+            rows.append((name, "capital", 0.0, size * self.capital_cost(name)))
             rows += [
                 (name, what, when, size * sum_) for what, when, sum_ in costs.payments(component, economics.years, use)
             ]
-            yearly.append((name, "upkeep", size * component.upkeep_per_year))
+            yearly.append((name, "upkeep", size * component.om_per_year))
         rows += [(name, what, year, sum_) for name, what, sum_ in yearly for year in range(1, economics.years + 1)]
         rate = economics.real_rate
         listed = [
@@ -143,7 +143,7 @@ class System:
         study = self.study
         totals = self.flows(sizes).sum()
         cost = float(self.evaluate(sizes[np.newaxis])[0][0])
-        capital = sum(sizes[AXES[name]] * self.first_cost(name) for name in study.components)
+        capital = sum(sizes[AXES[name]] * self.capital_cost(name) for name in study.components)
         served = self.demand_kwh - totals["unserved"]
         litres = self.litres(totals)
         served *= served > _ROUNDING * self.demand_kwh

@@ -124,7 +124,7 @@ class Accounts:
             parts["first cost"][place] = price * paid
             if isinstance(technology, Lasting):
                 count, discounted, left = self._renewals(place, technology, wear)
-                parts["upkeep"][place] = unit * technology.upkeep_per_year * self.discount.sum()
+                parts["upkeep"][place] = unit * technology.om_per_year * self.discount.sum()
                 parts["replacement"][place] = price * discounted
                 worth = price * (1.0 if count else paid) * self.discount[-1]
                 parts["residual value"][place] = -worth * left

@@ -97,7 +97,7 @@ def balance(
 
 
 def capital_per_year(study: NationalStudy, plant: Plant) -> float:
-    """The repayment of its first cost, before any subsidy."""
+    """The repayment of its capital cost, before any subsidy."""
     return float(study.economics.per_year(plant.mw * 1000 * plant.capital_per_kw, plant.life_years))
 
 

@@ -41,7 +41,7 @@ class Country:
         return yearly_costs(self.study, self.plants(case), self.hours(case), self.per_mw)
 
     def subsidy(self, case: Case) -> float:
-        """A year's share of the first costs that the public pays."""
+        """A year's share of the capital costs that the public pays."""
         policy = self.study.policy
         return sum(
             capital_per_year(self.study, plant) * (1 - policy.paid_share(plant.kind)) for plant in self.plants(case)

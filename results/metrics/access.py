@@ -18,5 +18,7 @@ _HOURS_AN_EVENING = (1, 2, 3, 4, 4)
 
 def access_tier(daily_wh: Floats, hours: Floats, evening_hours: Floats) -> Ints:
     """Tiers from 0 to 5, for mean daily figures. Hours are judged to the nearest whole one, as surveys ask them."""
-    measures = ((_DAILY_WH, daily_wh), (_HOURS_A_DAY, hours + 0.5), (_HOURS_AN_EVENING, evening_hours + 0.5))
-    return np.min([np.searchsorted(least, value, side="right") for least, value in measures], axis=0).astype(np.int64)  # type: ignore[no-any-return]
+    by_energy = np.searchsorted(_DAILY_WH, daily_wh, side="right")
+    by_hours = np.searchsorted(_HOURS_A_DAY, hours + 0.5, side="right")
+    by_evening = np.searchsorted(_HOURS_AN_EVENING, evening_hours + 0.5, side="right")
+    return np.asarray(np.min([by_energy, by_hours, by_evening], axis=0), dtype=np.int64)

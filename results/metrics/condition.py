@@ -21,9 +21,10 @@ class Condition:
         if not (parts := _CONDITION.fullmatch(text)):
             example = "'essential_unserved_share<1%'"
             raise InputError(f"--target {text}: write a figure, < or > and a number in quotes, such as {example}")
-        if parts[4] and parts[1].endswith(("_kwh", "_kg", "_litres", "_bills", "_cost", "_profit", "_price")):
+        figure, sign, limit, percent = parts.groups()
+        if percent and figure.endswith(("_kwh", "_kg", "_litres", "_bills", "_cost", "_profit", "_price")):
             raise InputError(f"--target {text}: that figure is not a share; give the limit in its own unit")
-        return cls(parts[1], parts[2], float(parts[3]) / (100 if parts[4] else 1))
+        return cls(figure, sign, float(limit) / (100 if percent else 1))
 
     def holds(self, value: float) -> bool:
         return bool(_SIGNS[self.sign](value, self.limit))

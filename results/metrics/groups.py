@@ -8,7 +8,8 @@ import pandas as pd
 
 from wattbazaar.results.metrics.figures import HOMES
 
-FIFTHS = ("poorest fifth", "second fifth", "middle fifth", "fourth fifth", "richest fifth")
+QUINTILES = ("poorest fifth", "second fifth", "middle fifth", "fourth fifth", "richest fifth")
+"""The income quintiles, as stored tables name them."""
 MEASURES = {"bill": "Bill ({})", "unserved_kwh": "Unserved (kWh)", "surplus": "Surplus ({})"}
 _MOST_LEVELS = 6
 _MOST_ZONES = 12
@@ -17,7 +18,8 @@ _MOST_ZONES = 12
 def _by_vulnerability(weights: pd.Series) -> Iterator[tuple[str, pd.Series]]:
     levels = np.unique(weights.dropna())
     if len(levels) <= _MOST_LEVELS:
-        yield from ((f"vulnerability {level:g}", weights == level) for level in levels[::-1] if len(levels) > 1)
+        if len(levels) > 1:  # One level alone divides nobody.
+            yield from ((f"vulnerability {level:g}", weights == level) for level in levels[::-1])
         return
     for band in np.array_split(levels, 4)[::-1]:
         yield f"vulnerability {band[0]:g} to {band[-1]:g}", weights.between(band[0], band[-1])
@@ -31,7 +33,7 @@ def groups_of(participants: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray
     places = zones.dropna().unique()
     ways = {
         "kind": ((f"{name}s", kind == name) for name in (*HOMES, "operator", "truck")),
-        "income": ((name, participants["income_fifth"] == number) for number, name in enumerate(FIFTHS, 1)),
+        "income": ((name, participants["income_fifth"] == number) for number, name in enumerate(QUINTILES, 1)),
         "vulnerability": _by_vulnerability(participants["vulnerability"].where(homes)),
         "zone": ((name, zones == name) for name in places if 1 < len(places) <= _MOST_ZONES),
     }
@@ -42,15 +44,17 @@ def groups_of(participants: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray
 
 
 def group_label(by: str, who: str) -> str:
-    return f"homes in {who}" if by == "zone" else who
+    """What a report calls a group."""
+    if by == "zone":
+        return f"homes in {who}"
+    return who.replace("fifth", "quintile") if by == "income" else who
 
 
 def measures(participants: pd.DataFrame) -> pd.DataFrame:
     """The `MEASURES` of each participant. Surplus is after fixed costs, so an operator's is its profit."""
     surplus = participants["surplus"] - participants["fixed_cost"]
-    return pd.DataFrame(
-        dict(zip(MEASURES, (participants["net_cost"], participants["unserved_kwh"], surplus), strict=True))
-    )
+    columns = (participants["net_cost"], participants["unserved_kwh"], surplus)
+    return pd.DataFrame(dict(zip(MEASURES, columns, strict=True)))
 
 
 def group_totals(participants: pd.DataFrame) -> list[list[Any]]:

@@ -27,14 +27,16 @@ def estimate(values: Floats, axis: int = -1) -> Estimate:
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(values, axis) / seeds
         variance = np.nansum((values - np.expand_dims(mean, axis)) ** 2, axis) / (seeds - 1)
-        margin = stdtrit(np.maximum(seeds - 1, 1), (1 + CONFIDENCE) / 2) * np.sqrt(variance / seeds)
+        t_quantile = stdtrit(np.maximum(seeds - 1, 1), (1 + CONFIDENCE) / 2)
+        margin = t_quantile * np.sqrt(variance / seeds)
     return Estimate(mean.round(9), np.where(seeds > 1, margin, np.nan).round(9), seeds)
 
 
 def terms(values: Sequence[Any], degree: int | None) -> Floats:
     """A key's columns in the fit: one for each value after the first or, for a sampled range, powers up to `degree`."""
     if degree is None:
-        return np.array([[value == level for level in list(dict.fromkeys(values))[1:]] for value in values], float)
+        levels = list(dict.fromkeys(values))[1:]  # The intercept stands for the first.
+        return np.array([[value == level for level in levels] for value in values], float)
     scaled = (np.array(values, float) - np.mean(values)) / (np.ptp(values) or 1)
     return np.vander(scaled, degree + 1, increasing=True)[:, 1:]
 
@@ -53,6 +55,7 @@ def ranking(blocks: Mapping[str, Floats], order: Mapping[str, Floats], values: F
     at which its part of the mean fit is lowest and highest, taken in the key's `order`. Its `share` is the part of the
     variance over all runs that is no longer explained without it; on a full grid that is its first-order Sobol' index.
     """
+    # The fit needs a full table. Drop the seeds that failed anywhere or, if that leaves none, the cases.
     cases = np.flatnonzero(np.isfinite(values).any(axis=1))
     seeds = np.isfinite(values[cases]).all(axis=0)
     if not seeds.any():
@@ -76,16 +79,20 @@ def ranking(blocks: Mapping[str, Floats], order: Mapping[str, Floats], values: F
             continue
         places = order[key][cases]
         levels = part.mean(axis=1).round(9)
-        ends = (np.lexsort((places, levels))[0], np.lexsort((-places, -levels))[0])
-        start, end = sorted(ends, key=lambda case: places[case])
+        lowest = np.lexsort((places, levels))[0]
+        highest = np.lexsort((-places, -levels))[0]
+        start, end = sorted((lowest, highest), key=lambda case: places[case])
         effect = estimate(part[end] - part[start])
+        share = np.mean((fitted.mean(axis=1) - without) ** 2) / total
         rows.append(
-            {"key": key, "share": np.mean((fitted.mean(axis=1) - without) ** 2) / total}
+            {"key": key, "share": share}
             | {"start": cases[start], "end": cases[end], "effect": float(effect.mean), "margin": float(effect.margin)}
         )
     rows.sort(key=lambda row: -row["share"])
     rows.append({"key": REST, "share": np.mean((means - fitted.mean(axis=1)) ** 2) / total})
-    return rows + [{"key": CHANCE, "share": values.var(axis=1).mean() / total}] * (values.shape[1] > 1)
+    if values.shape[1] > 1:
+        rows.append({"key": CHANCE, "share": values.var(axis=1).mean() / total})
+    return rows
 
 
 def _crossing(tried: Floats, curve: Floats, condition: Condition, meets_first: bool) -> float | None:
@@ -113,16 +120,19 @@ def reach(tried: Floats, values: Floats, condition: Condition) -> dict[str, Any]
     mean, margin, _ = estimate(values[whole])
     meets = np.array([condition.holds(value) for value in mean])
     changes = np.flatnonzero(np.diff(meets))
-    steps, doubt, _ = estimate(np.diff(values[whole], axis=0))
-    noise = np.fmax(doubt, 0.01 * np.ptp(mean))
-    found |= {"crossings": len(changes), "monotone": bool((steps >= -noise).all() or (steps <= noise).all())}
+    # A step the wrong way counts only if it is statistically significant, and above 1% of the figure's range.
+    steps, step_margin, _ = estimate(np.diff(values[whole], axis=0))
+    noise = np.fmax(step_margin, 0.01 * np.ptp(mean))
+    monotone = bool((steps >= -noise).all() or (steps <= noise).all())
+    found |= {"crossings": len(changes), "monotone": monotone}
     if not meets.any():
         return found | {"place": int(whole[np.abs(mean - condition.limit).argmin()])}
     if not len(changes):
         return found | {"status": "always", "value": float(tried[0]), "place": int(whole[0])}
     place = changes[0] + (not meets[0])
-    keen = -margin if condition.sign.startswith("<") != meets[0] else margin
-    ends = [_crossing(tried, mean + side, condition, bool(meets[0])) for side in (keen, -keen)]
+    # The end of the interval that crosses the limit first, along the range.
+    early = -margin if condition.sign.startswith("<") != meets[0] else margin
+    ends = [_crossing(tried, mean + side, condition, bool(meets[0])) for side in (early, -early)]
     low, high = ends if tried[0] < tried[-1] else ends[::-1]
     value = float(tried[place])
     # The value is the tried one on the safe side of the crossing, so the interval is widened to hold it.

@@ -126,6 +126,7 @@ def _positions(zones: list[Json], links: list[Json]) -> Sequence[Sequence[float]
     if all("x_km" in zone for zone in zones):
         return [(zone["x_km"], zone["y_km"]) for zone in zones]
     if all("latitude" in zone for zone in zones):
+        # A degree of latitude is 111 km, and one of longitude narrows towards the poles.
         narrowing = math.cos(math.radians(zones[0]["latitude"]))
         return [(111 * narrowing * zone["longitude"], 111 * zone["latitude"]) for zone in zones]
     if len(zones) > _MOST_LAID_OUT:
@@ -134,6 +135,7 @@ def _positions(zones: list[Json], links: list[Json]) -> Sequence[Sequence[float]
 
     graph = nx.empty_graph(len(zones))
     graph.add_edges_from(link["ends"] for link in links)
+    # The layout needs one connected graph, so the islands are chained together.
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
     return list(nx.kamada_kawai_layout(graph).values())
 
@@ -161,7 +163,8 @@ def _add_grid(day: _Day, places: list[Json], links: list[Json]) -> None:
     points = np.array([(place["x"], place["y"]) for place in places], dtype=float)
     outwards = points[zone] - points.mean(axis=0)
     outwards = outwards / np.hypot(*outwards) if len(day.zones) > 1 and outwards.any() else np.array([0.0, 1.0])
-    x, y = points[zone] + outwards * (1 if len(day.zones) == 1 else np.ptp(points, axis=0).max() / len(places) ** 0.5)
+    usual_spacing = 1 if len(day.zones) == 1 else np.ptp(points, axis=0).max() / len(places) ** 0.5
+    x, y = points[zone] + outwards * usual_spacing
     links.append({"ends": [zone, len(places)], "kw": _listed(day.net_kw(grid))})
     places.append(_place(day, "the grid", np.zeros_like(grid), None) | {"kind": "grid", "x": x, "y": y})
 
@@ -236,5 +239,5 @@ def sections(run: RunFolder) -> list[Section]:
     unserved = run.community["unserved_wh"].groupby(_midnights(run)).sum().to_numpy()
     day = int(unserved[1:].argmax()) + 1 if len(unserved) > 1 else 0
     why = ", when most energy went unserved, leaving aside the first day" if day and unserved[day] else ""
-    words = f"This is {dates(run)[day]}{why}. The web app plays any day, and shows each slot's supply and demand."
-    return [Section("A day on the map", [words, *section(run, day).blocks])]
+    paragraph = f"This is {dates(run)[day]}{why}. The web app plays any day, and shows each slot's supply and demand."
+    return [Section("A day on the map", [paragraph, *section(run, day).blocks])]

@@ -4,7 +4,7 @@ import math
 
 from wattbazaar.market.book import CONGESTION_RENT, NETWORK_LOSSES
 from wattbazaar.results.report.page import Block, Card, Note, Section, number
-from wattbazaar.results.storage.run_folder import RunFolder
+from wattbazaar.results.storage.run_folder import RunFolder, Totals
 
 _NOTICEABLE_PU = 0.001
 _NETWORK_ACCOUNTS = (CONGESTION_RENT, NETWORK_LOSSES)
@@ -14,14 +14,18 @@ def _at_most(pu: float) -> str:
     return f"{math.ceil(pu * 1e4) / 1e4:.4f} pu"
 
 
+def _network_income(totals: Totals) -> float:
+    bills = totals.bills
+    is_network_account = (bills["kind"] == "collector") & bills["participant"].isin(_NETWORK_ACCOUNTS)
+    return float(-bills.loc[is_network_account, "net_cost"].sum())
+
+
 def _who_pays(run: RunFolder) -> list[Block]:
     """Why the homes' bills and the community's gain can point different ways."""
     if not run.baseline or run.summary["mechanism"] != "uniform" or run.scenario["network"]["model"] != "lindistflow":
         return []
-    market, baseline = (
-        -bills.loc[(bills["kind"] == "collector") & bills["participant"].isin(_NETWORK_ACCOUNTS), "net_cost"].sum()
-        for bills in (run.bills, run.baseline.bills)
-    )
+    market = _network_income(run)
+    baseline = _network_income(run.baseline)
     currency = run.summary["currency"]
     return [
         f"Each bus's price includes its losses and any limit that binds, which left {number(market)} {currency} in the "
@@ -53,7 +57,7 @@ def sections(run: RunFolder) -> list[Section]:
             f"{_at_most(check['voltage_error_pu'])} of the AC voltages.{second}",
             [
                 Card("Voltage", voltages, limits),
-                Card("Fullest line", f"{check['highest_loading']:.0%}", "of its rating"),
+                Card("Highest line loading", f"{check['highest_loading']:.0%}", "of its rating"),
                 Card("Losses", f"{number(check['ac_losses_kwh'])} kWh", modelled),
             ],
         ]

@@ -37,8 +37,8 @@ FIGURES = (
     Figure("household_bills", "Homes' bills", "{}", brief=True),
     Figure("operator_profit", "Operators' profit", "{}", brief=True),
     Figure("truck_profit", "Trucks' profit", "{}"),
-    Figure("poorest_fifth_bills", "Bills of the poorest fifth", "{}"),
-    Figure("poorest_fifth_unserved_kwh", "Unserved in the poorest fifth", "kWh"),
+    Figure("poorest_fifth_bills", "Bills of the poorest quintile", "{}"),
+    Figure("poorest_fifth_unserved_kwh", "Unserved in the poorest quintile", "kWh"),
     Figure("public_cost", "Public cost", "{}", brief=True),
     Figure("welfare", "Welfare", "{}", brief=True),
     Figure("efficiency", "Share of the optimum's gain", "%", brief=True),
@@ -70,6 +70,10 @@ def subtitle(run: RunFolder) -> str:
     )
 
 
+def _scaled(value: float | None, scale: int) -> float | None:
+    return None if value is None else value * scale
+
+
 def comparison(run: RunFolder, brief: bool = False) -> pd.DataFrame:
     """The run's figures as text, beside the baseline's. Those that are nothing in both are left out."""
     summary = run.summary
@@ -77,7 +81,8 @@ def comparison(run: RunFolder, brief: bool = False) -> pd.DataFrame:
     rows = []
     for figure in FIGURES:
         scale = 100 if figure.unit == "%" else 1
-        now, before = (None if (value := s.get(figure.key)) is None else value * scale for s in (summary, baseline))
+        now = _scaled(summary.get(figure.key), scale)
+        before = _scaled(baseline.get(figure.key), scale)
         if (figure.brief or not brief) and (now or before or figure.key == "unserved_kwh"):
             change = "–" if now is None or before is None else signed(float(now - before))
             label = f"{figure.label} ({figure.unit.format(summary['currency'])})"
@@ -104,12 +109,19 @@ def _moved(before: float, now: float, unit: str) -> str:
 def _unserved_percent(summary: dict[str, Any]) -> float:
     """To one decimal, or as many as it takes to show that some demand went unserved, or that some was served."""
     percent: float = 100 * (summary["unserved_share"] or 0.0)
-    return round(percent, 1) if 0.1 <= percent <= 99.9 else float(f"{percent:.1g}" if percent < 0.1 else percent)
+    if percent < 0.1:
+        return float(f"{percent:.1g}")
+    return round(percent, 1) if percent <= 99.9 else float(percent)
 
 
 def _market_accounts(totals: Totals) -> float:
+    """What the accounts for congestion, losses and fees took in."""
     bills = totals.bills
     return float(-bills.loc[(bills["kind"] == COLLECTOR) & bills["participant"].isin(ACCOUNTS), "net_cost"].sum())
+
+
+def _count_or_none(chosen: pd.Series) -> str:
+    return f"{chosen.sum():,}" if chosen.any() else "none"
 
 
 def finding(run: RunFolder) -> str:
@@ -128,14 +140,16 @@ def finding(run: RunFolder) -> str:
     homes = changes.loc[changes["kind"].isin(HOMES), "gain"]
     operators = changes.loc[changes["kind"].isin(["operator"]), "gain"]
     gain = summary["welfare"] - baseline["welfare"]
-    if max(abs(gain), *changes[["gain", "bill_change", "unserved_change"]].abs().max()) <= NOTICEABLE:
+    largest_changes = changes[["gain", "bill_change", "unserved_change"]].abs().max()
+    if max(abs(gain), *largest_changes) <= NOTICEABLE:
         return f"The local market changed nobody's bill or supply. {outcome}"
     sentences = []
     if len(homes):
         clauses = [f"homes' bills {_moved(baseline['household_bills'], summary['household_bills'], f' {currency}')}"]
         if summary["unserved_kwh"] or baseline["unserved_kwh"]:
             clauses.insert(0, f"unserved demand {_moved(_unserved_percent(baseline), _unserved_percent(summary), '%')}")
-        better, worse = (f"{n:,}" if (n := (way * homes > NOTICEABLE).sum()) else "none" for way in (1, -1))
+        better = _count_or_none(homes > NOTICEABLE)
+        worse = _count_or_none(homes < -NOTICEABLE)
         sentences += [
             f"With the local market, {' and '.join(clauses)}.",
             f"Of {counted(len(homes), 'home')}, {better} gained and {worse} lost.",

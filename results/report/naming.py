@@ -5,7 +5,7 @@ from typing import NamedTuple
 from wattbazaar.results.report.findings import FIGURES, Figure
 
 _MORE = (
-    Figure("poorest_fifth_surplus", "Surplus of the poorest fifth", "{}"),
+    Figure("poorest_fifth_surplus", "Surplus of the poorest quintile", "{}"),
     Figure("household_surplus", "Homes' surplus", "{}"),
     Figure("prosumer_bills", "Prosumers' bills", "{}"),
     Figure("unserved_share", "Share of demand unserved", "%"),

@@ -57,10 +57,12 @@ def number(value: Any) -> str:
     size = abs(float(value))
     if size < 5e-7:
         return "0"
-    return f"{value:,.0f}" if size >= 1000 else f"{value:.4g}" if size >= 1e-3 else f"{value:.6f}"
+    if size >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.4g}" if size >= 1e-3 else f"{value:.6f}"
 
 
-def _prose(text: str) -> Markup:
+def _paragraph(text: str) -> Markup:
     """Escaped text, with what stands between backticks set as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
@@ -69,10 +71,11 @@ def _describe(block: Block) -> dict[str, Any]:
     if isinstance(block, Markup):
         return {"kind": "markup", "text": block}
     if isinstance(block, str):
-        return {"kind": "text", "text": _prose(block)}
+        return {"kind": "text", "text": _paragraph(block)}
     if isinstance(block, Note):
-        return {"kind": "note", "text": _prose(block.text)}
+        return {"kind": "note", "text": _paragraph(block.text)}
     if isinstance(block, go.Figure):
+        # With no "<" in the JSON, users' text cannot close the script element that it stands in.
         return {"kind": "chart", "json": Markup(block.to_json().replace("<", "\\u003c")), "height": block.layout.height}
     if isinstance(block, pd.DataFrame):
         return {

@@ -36,9 +36,11 @@ def curve(orders: pd.DataFrame, buying: bool) -> pd.DataFrame:
 def _reach_kwh(orders: pd.DataFrame) -> float:
     """How far to draw. The grid's orders may have no end, and a plant may offer many times what is wanted."""
     local = orders[orders["kind"] != "grid"]
-    sides = [local.loc[local["is_buy"] == buying, "kwh"].sum() for buying in (True, False)]
+    demand = local.loc[local["is_buy"], "kwh"].sum()
+    supply = local.loc[~local["is_buy"], "kwh"].sum()
     filled = orders.groupby("is_buy")["filled_kwh"].sum().max()
-    return float(1.15 * max(filled, sides[0], min(sides[1], 2 * sides[0] or np.inf)) or 1.0)
+    shown_supply = min(supply, 2 * demand) if demand else supply
+    return float(1.15 * max(filled, demand, shown_supply) or 1.0)
 
 
 def chart(orders: pd.DataFrame, prices: list[float], currency: str) -> go.Figure:
@@ -68,13 +70,16 @@ def chart(orders: pd.DataFrame, prices: list[float], currency: str) -> go.Figure
     return figure.update_layout(showlegend=True).update_xaxes(range=[0, reach]).update_yaxes(rangemode="tozero")
 
 
+def _named(zones: list[str]) -> str:
+    if len(zones) > 4:
+        return f"{len(zones)} zones"
+    *others, last = zones
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
     orders = book.orders[book.orders["zone"].isin(zones)]
-    where = (
-        ", ".join(zones[:-1]) + (" and " if len(zones) > 1 else "") + zones[-1]
-        if len(zones) <= 4
-        else f"{len(zones)} zones"
-    )
+    where = _named(zones)
     if orders.empty:
         return [f"In {where}, nobody bid or offered."]
     formed = book.zones.loc[zones, "price"].dropna().round(6)
@@ -85,12 +90,12 @@ def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
         f" and {number(sold)} kWh sold" if number(bought) != number(sold) else ""
     )
     at = f" at {' to '.join(map(number, prices))} {currency}/kWh" if prices else ""
-    words = f"In {where}, {amounts}{at}." if bought or sold else f"In {where}, nothing was traded."
+    paragraph = f"In {where}, {amounts}{at}." if bought or sold else f"In {where}, nothing was traded."
     if len(prices) > 1:
-        words += " Prices differ between these zones, so they need not lie where the joint curves cross."
+        paragraph += " Prices differ between these zones, so they need not lie where the joint curves cross."
     elif len(zones) == 1 and number(bought) != number(sold):
-        words += f" Lines {'brought in' if bought > sold else 'took away'} the difference."
-    return [words, chart(orders, prices, currency)]
+        paragraph += f" Lines {'brought in' if bought > sold else 'took away'} the difference."
+    return [paragraph, chart(orders, prices, currency)]
 
 
 def _caveats(run: RunFolder, slot: int, book: SlotBook) -> list[Block]:

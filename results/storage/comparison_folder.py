@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+import pandas as pd
+
 from wattbazaar.results.storage.files import read_csv, read_json
 
 FORMAT = 1
@@ -16,7 +18,10 @@ class ComparisonFolder:
         self.folder = Path(folder)
         self.summary = read_json(self.folder / "comparison.json", FORMAT)
         self.names: list[str] = [run["run"] for run in self.summary["runs"]]
-        self.settings, self.figures, self.groups, self.public = (
-            read_csv(self.folder / f"{name}.csv", _TEXT).drop(columns="format")
-            for name in ("settings", "figures", "groups", "public")
-        )
+        self.settings = self._table("settings")
+        self.figures = self._table("figures")
+        self.groups = self._table("groups")
+        self.public = self._table("public")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return read_csv(self.folder / f"{name}.csv", _TEXT).drop(columns="format")

@@ -25,9 +25,11 @@ class FeederLog:
         if self._checker is None:
             return
         nodes = np.tile(self._nodes, (len(record.prices), 1))
+        # A truck on the road trades nothing, so any node will do for it.
         nodes[:, self._trucks] = record.truck_nodes.clip(min=0)
         drawn = np.zeros(record.prices.shape, dtype=np.int64)
-        np.add.at(drawn, (np.arange(len(drawn))[:, None], nodes), record.flows["bought_wh"] - record.flows["sold_wh"])
+        slots = np.arange(len(drawn))[:, None]
+        np.add.at(drawn, (slots, nodes), record.flows["bought_wh"] - record.flows["sold_wh"])
         self._days.append(drawn)
         if len(self._days) == _DAYS_AT_ONCE:
             self._checker.add(np.concatenate(self._days))

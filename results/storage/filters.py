@@ -27,5 +27,6 @@ def rows_where(table: pd.DataFrame, conditions: Iterable[str]) -> pd.DataFrame:
                 f"--where {condition}: there is no column of numbers '{name}'; {suggestion(name, numeric)}"
             )
         values = table[name].to_numpy(dtype=float)
-        table = table[_SIGNS[sign](np.where(np.isclose(values, limit, rtol=1e-8, atol=1e-7), limit, values), limit)]
+        at_limit = np.isclose(values, limit, rtol=1e-8, atol=1e-7)
+        table = table[_SIGNS[sign](np.where(at_limit, limit, values), limit)]
     return table.reset_index(drop=True)

@@ -29,17 +29,24 @@ class PositionsLog:
         local = slice(self._roster.grid_row)
         assert positions is not None
         slots = np.arange(record.slots.start, record.slots.stop, dtype=np.int32)
-        later_wh = record.flows["bought_wh"] - record.flows["sold_wh"] - positions.wh
-        ahead = np.rint(positions.prices[:, nodes]) / MICRO + 0.0
-        now = np.rint(record.prices[:, nodes]) / MICRO + 0.0
-        cells = (positions.wh, later_wh, positions.imbalance_wh, ahead, now, positions.settlement)
+        real_time_wh = record.flows["bought_wh"] - record.flows["sold_wh"] - positions.wh
+        day_ahead_price = np.rint(positions.prices[:, nodes]) / MICRO + 0.0
+        real_time_price = np.rint(record.prices[:, nodes]) / MICRO + 0.0
+        columns = (
+            positions.wh,
+            real_time_wh,
+            positions.imbalance_wh,
+            day_ahead_price,
+            real_time_price,
+            positions.settlement,
+        )
         everyone = np.tile(np.arange(len(nodes), dtype=np.int32), len(slots))
-        self._stream.add(slots.repeat(len(nodes)), everyone, *(table.ravel() for table in cells))
+        self._stream.add(slots.repeat(len(nodes)), everyone, *(table.ravel() for table in columns))
         bought_wh = positions.wh[:, local].clip(min=0)
         self._sums += (
             bought_wh.sum() / 1000,
-            np.nansum(bought_wh * ahead[:, local]) / 1000,
-            np.abs(later_wh[:, local]).sum() / 1000,
+            np.nansum(bought_wh * day_ahead_price[:, local]) / 1000,
+            np.abs(real_time_wh[:, local]).sum() / 1000,
             np.abs(positions.imbalance_wh).sum() / 1000,
             positions.settlement.sum() / MICRO,
         )
@@ -54,11 +61,11 @@ class PositionsLog:
         self._stream.close(keep=error is None)
 
     def figures(self) -> dict[str, Any]:
-        bought, paid, later, imbalance, balance = (round(total, 6) for total in self._sums.tolist())
+        bought, paid, real_time, imbalance, balance = (round(total, 6) for total in self._sums.tolist())
         return {
             "bought_kwh": bought,
             "mean_price": round(paid / bought, 6) if bought else None,
-            "real_time_kwh": later,
+            "real_time_kwh": real_time,
             "imbalance_kwh": imbalance,
             "balancing_income": balance,
         }

@@ -104,7 +104,7 @@ class SweepFolder:
 
     @cached_property
     def groups(self) -> pd.DataFrame:
-        """The same for the mean member of each kind, income fifth, vulnerability and zone. A study has none."""
+        """The same for the mean member of each kind, income quintile, vulnerability and zone. A study has none."""
         listed = {place: record.get("groups", []) for place, record in self._records.items()}
         names = list(dict.fromkeys((row[0], row[1]) for rows in listed.values() for row in rows))
         values = np.full((len(self._cases), len(self._seeds), len(names), 1 + len(MEASURES)), np.nan)
@@ -128,9 +128,12 @@ class SweepFolder:
     def ranking(self) -> pd.DataFrame:
         """For each figure, the keys by their `share` of its variance, and their `effect` from `start` to `end`."""
         sampled = self.summary["design"] == "hypercube"
+        # A hypercube's first case is its reference, not a sample.
         cells = {key: [case["values"].get(key) for case in self._cases[sampled:]] for key in self._keys}
         ranges = self.summary["ranges"] if sampled else {}
-        degree = 2 if min((len(set(cells[key])) for key in ranges), default=0) >= 4 * len(cells) + 2 else 1
+        # Squares are fitted only with at least two samples for each coefficient.
+        samples = min((len(set(cells[key])) for key in ranges), default=0)
+        degree = 2 if samples >= 4 * len(cells) + 2 else 1
         blocks = {key: statistics.terms(values, degree if key in ranges else None) for key, values in cells.items()}
         order = {
             key: np.array(values if key in ranges else pd.factorize(np.array(values, object), False, False)[0], float)

@@ -48,12 +48,15 @@ def _sweep(network: Network, feeder: Feeder, drawn_wh: Floats) -> tuple[Floats, 
     """AC voltages by node, and loadings and Wh lost by line, with a column for each slot."""
     paths = sparse.csr_array(abs(feeder.signed_paths))
     outward = feeder.signed_paths[np.arange(len(network.lines)), network.end] > 0
-    ends = np.where(outward, network.start, network.end), np.where(outward, network.end, network.start)
+    near = np.where(outward, network.start, network.end)
+    far = np.where(outward, network.end, network.start)
     base = feeder.source_pu**2  # The sweep holds the source at 1, so that is made the base voltage.
     kw = drawn_wh * feeder.kw_per_wh
     shunt = np.zeros(len(network.nodes))
-    flow = exact_flow(paths, ends, feeder.r_pu / base, feeder.x_pu / base, shunt, kw, kw * feeder.kvar_per_kw[:, None])
+    kvar = kw * feeder.kvar_per_kw[:, None]
+    flow = exact_flow(paths, (near, far), feeder.r_pu / base, feeder.x_pu / base, shunt, kw, kvar)
     rated = (network.limit_wh > 0) & (network.limit_wh < UNLIMITED)
+    # A line is loaded most at the end where power enters it.
     carried_wh = np.maximum(np.abs(flow.kw), np.abs(flow.kw - flow.loss_kw)) / feeder.kw_per_wh
     loading = carried_wh / np.where(rated, network.limit_wh, np.inf)[:, None]
     return np.sqrt(base * flow.squared_voltage), loading, flow.loss_kw / feeder.kw_per_wh
@@ -108,8 +111,10 @@ class PowerFlowChecker:
         self._network = network
         self._feeder = feeder
         self._pandapower = pandapower
-        self._slots = self._unsolved = 0
-        self._model_wh = self._ac_wh = 0.0
+        self._slots = 0
+        self._unsolved = 0
+        self._model_wh = 0.0
+        self._ac_wh = 0.0
         self._stress = np.zeros((4, 0))
         self._kept = np.zeros((len(network.nodes), 0))
 
@@ -118,13 +123,14 @@ class PowerFlowChecker:
         drawn = np.array(drawn_wh, dtype=float).T
         voltage, loading, lost = _sweep(self._network, self._feeder, drawn)
         solved = np.asarray(np.isfinite(voltage).all(axis=0))
-        self._slots = self._slots + len(solved)
-        self._unsolved = self._unsolved + int((~solved).sum())
+        self._slots += len(solved)
+        self._unsolved += int((~solved).sum())
         drawn = drawn[:, solved]
         voltage = voltage[:, solved]
         modelled, model_lost = model_voltages(self._feeder, drawn)
         self._model_wh += float(model_lost.sum())
         self._ac_wh += float(lost[:, solved].sum())
+        # Four kinds of stress, each worse as it grows: low voltage, high voltage, the model's error, and loading.
         kinds = (-voltage, voltage, np.abs(modelled - voltage), loading[:, solved])
         stress = np.hstack([self._stress, np.array([kind.max(axis=0) for kind in kinds])])
         worst = _most_stressed(stress)

@@ -14,7 +14,9 @@ def straight_km(scenario: Scenario) -> Floats:
     count = len(scenario.zone_names)
     places = [(zone.latitude, zone.longitude, zone.x_km, zone.y_km) for zone in scenario.zones] or [(None,) * 4]
     latitude, longitude, x, y = np.array(places, dtype=np.float64).T[:, :, np.newaxis]
-    km = np.fmin(great_circle_km(latitude, longitude, latitude.T, longitude.T), np.hypot(x - x.T, y - y.T))
+    by_degrees = great_circle_km(latitude, longitude, latitude.T, longitude.T)
+    on_the_plane = np.hypot(x - x.T, y - y.T)
+    km = np.fmin(by_degrees, on_the_plane)  # Missing coordinates give NaN, which fmin passes over.
     return np.where(np.eye(count, dtype=bool), 0.0, np.nan_to_num(km, nan=np.inf))
 
 
@@ -32,7 +34,7 @@ def journeys(scenario: Scenario, speed_kmh: float, closed: Collection[str] = ())
         if road.title not in closed and time < minutes[ends[0], ends[1]]:
             minutes[ends, ends[::-1]] = time
             km[ends, ends[::-1]] = road.km
-    for via in range(len(node_of)):
+    for via in range(len(node_of)):  # Floyd and Warshall's shortest paths.
         through = minutes[:, [via]] + minutes[[via]]
         km = np.where(through < minutes, km[:, [via]] + km[[via]], km)
         minutes = np.minimum(through, minutes)

@@ -3,7 +3,7 @@
 import copy
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,13 +12,14 @@ from pydantic import ValidationError
 
 from wattbazaar.core.errors import InputError, InputWarning, suggestion
 from wattbazaar.core.limits import MAX_DOCUMENT_BYTES
-from wattbazaar.core.sections import KeyedError, Section
+from wattbazaar.core.sections import Section
 from wattbazaar.readers.decoding import decode
 from wattbazaar.readers.sources import TableFile
 from wattbazaar.scenarios.loading.catalogue import shipped
-from wattbazaar.scenarios.loading.normalising import conform, headings_with
+from wattbazaar.scenarios.loading.mistakes import explain, row_of
+from wattbazaar.scenarios.loading.normalising import normalise
 from wattbazaar.scenarios.loading.overrides import set_key
-from wattbazaar.scenarios.loading.spreadsheets import Expander, Row
+from wattbazaar.scenarios.loading.spreadsheets import Expander
 from wattbazaar.scenarios.loading.toml_text import parse_toml
 
 FORMAT = 1
@@ -56,13 +57,13 @@ class Document:
 
     def _validated(self, data: dict[str, Any], schema: type[S], place: str = "") -> S:
         try:
-            data = conform(data, schema)
+            data = normalise(data, schema)
             context = {"folder": self.folder, "confined": self.confined, "currency": data.get("currency")}
             return schema.model_validate(data, context=context)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         except ValidationError as error:
-            raise InputError(f"{self.label}: {place}{_explain(error, data, schema)}{_row_of(error, data)}") from None
+            raise InputError(f"{self.label}: {place}{explain(error, data, schema)}{row_of(error, data)}") from None
 
     def expanded(self) -> dict[str, Any]:
         """The data with the rows of each spreadsheet that it names."""
@@ -131,85 +132,3 @@ def _parse(path: Path, label: str) -> dict[str, Any]:
     if isinstance(data.get("study"), str):
         data["study"] = data["study"].strip().lower()
     return data
-
-
-def _row_of(error: ValidationError, data: Any) -> str:
-    """The line of the spreadsheet that the first problem is in, if it is in one."""
-    problem = error.errors(include_url=False)[0]
-    where = ""
-    cause = problem.get("ctx", {}).get("error")
-    related = [
-        other["loc"]
-        for other in error.errors()
-        if _place(other["loc"], data)[0].startswith(_place(problem["loc"], data)[0])
-    ]
-    location = max(related, key=lambda steps: _place(steps, data)[1])
-    for step in (*location, *(cause.key.split(".") if isinstance(cause, KeyedError) else ())):
-        if isinstance(data, list) and isinstance(step, int) and step < len(data):
-            data = data[step]
-        elif isinstance(data, list):
-            data = next((entry for entry in data if isinstance(entry, dict) and str(entry.get("name")) == step), data)
-        elif isinstance(data, dict):
-            data = data.get(step, data)
-        where = f" ({data.where})" if isinstance(data, Row) else where
-    return where
-
-
-def _place(location: Sequence[str | int], data: Any) -> tuple[str, int]:
-    """The dotted path of a validation error, with list entries called by name, and how deep it reaches."""
-    parts: list[str] = []
-    for step in location:
-        if isinstance(step, int) and isinstance(data, list) and step < len(data):
-            data = data[step]
-            name = data.get("name") if isinstance(data, dict) else None
-            if isinstance(name, str) and name.strip() and name.isprintable():
-                parts.append(f".{name}")
-            else:
-                parts.append(f"[{step + 1}]")
-        elif isinstance(data, dict) and step in data:
-            data = data[step]
-            parts.append(f".{step}")
-        # Anything else is the label of a union's branch, which users never wrote.
-    return "".join(parts).lstrip("."), len(parts)
-
-
-_PLAINER = {
-    "Input should be a valid dictionary or instance of": "it must be a table, such as { key = value }",
-    "Input should be a valid dictionary": "it must be a table, such as { key = value }",
-    "Input should be a valid list": "it must be a list, written [a, b] or as [[blocks]]",
-    "Input should be a valid number": "it must be a number, with a point for decimals",
-    "Input should be a valid integer": "it must be a whole number",
-    "Input should be a valid date": "it must be a date such as 2025-06-01",
-    "Datetimes provided to dates": "it must be a date such as 2025-06-01, with no time of day",
-}
-
-
-def _explain(error: ValidationError, data: dict[str, Any], schema: type[Section]) -> str:
-    """The first problem, in words. Of a union's branches, the one that got furthest is the one that was meant."""
-    problems = error.errors(include_url=False)
-    first_place, _ = _place(problems[0]["loc"], data)
-    related = [problem for problem in problems if _place(problem["loc"], data)[0].startswith(first_place)]
-    problem = max(related, key=lambda p: (_place(p["loc"], data)[1], not p["type"].endswith(("_type", "_parsing"))))
-    place, _ = _place(problem["loc"], data)
-    cause = problem.get("ctx", {}).get("error")
-    value = problem["input"]
-    if isinstance(cause, KeyedError):
-        # A heading that was forgotten leaves its keys under the one before.
-        astray = str(cause).startswith("is not a known key; choose") and len(problem["loc"]) <= 2
-        headings = headings_with(cause.key, schema) if astray else []
-        words = str(cause).replace(";", f" here, but is one {' or '.join(headings)}; here,", bool(headings))
-        return f"{place}.{cause.key} {words}".lstrip(".")
-    if len(problem["loc"]) == 1 and {type(value), problem["type"]} in ({dict, "list_type"}, {list, "model_type"}):
-        right, wrong = ("[[{}]]", "[{}]") if isinstance(value, dict) else ("[{}]", "[[{}]]")
-        return f"{wrong.format(place)} must be written {right.format(place)}"
-    if problem["type"] == "missing":
-        return f"{place}.{problem['loc'][-1]} is missing; it has no default".lstrip(".")
-    if isinstance(cause, ValueError):
-        message = str(cause)
-        if isinstance(value, dict):
-            return f"{place} {message}".strip()
-    else:
-        plainer = (plain for start, plain in _PLAINER.items() if problem["msg"].startswith(start))
-        message = next(plainer, problem["msg"].replace("Input should", "it must").replace("List should", "it must"))
-    shown = repr(value) if isinstance(value, str) else str(value)
-    return f"{place} is {shown if len(shown) <= 80 else shown[:77] + '...'}; {message}"

@@ -80,20 +80,20 @@ def headings_with(key: str, schema: type[BaseModel]) -> list[str]:
             found.append(f"under [{name}]")
         elif key in shape.inner(name).inner("[]").keys:
             found.append(f"under [[{name}]]")
-    return ["above the first heading"] * (key in shape.keys) + found
+    return ["above the first heading", *found] if key in shape.keys else found
 
 
-def conform(data: dict[str, Any], schema: type[BaseModel]) -> dict[str, Any]:
+def normalise(data: dict[str, Any], schema: type[BaseModel]) -> dict[str, Any]:
     """A copy of `data` for the schema to validate. What cannot be brought into form is left for it to refuse."""
-    conformed: dict[str, Any] = _conform(data, shape_of(schema), "", "")
-    return conformed
+    normalised: dict[str, Any] = _normalise(data, shape_of(schema), "", "")
+    return normalised
 
 
-def _conform(value: Any, shape: Shape, key: str, where: str) -> Any:
+def _normalise(value: Any, shape: Shape, key: str, where: str) -> Any:
     if isinstance(value, dict):
         return _table(value, shape, value.where if isinstance(value, Row) else where)
     if isinstance(value, list):
-        return [_conform(item, shape.inner("[]"), key, where) for item in value]
+        return [_normalise(item, shape.inner("[]"), key, where) for item in value]
     if isinstance(value, Cell):
         value = _cell(value, shape, key, where)
         if isinstance(value, dict):
@@ -105,19 +105,20 @@ def _conform(value: Any, shape: Shape, key: str, where: str) -> Any:
 
 
 def _table(table: dict[str, Any], shape: Shape, where: str) -> dict[str, Any]:
-    conformed = copy.copy(table)
-    conformed.clear()
+    normalised = copy.copy(table)  # A spreadsheet's row keeps its class, and so its file and line.
+    normalised.clear()
     for written, value in table.items():
         key = written
         if key not in shape.keys and (plain := re.sub(r"[\s-]+", "_", str(key).strip().lower())) in shape.keys:
             key = plain
-        if key in conformed:
+        if key in normalised:
             raise InputError(f"{where}: {key} is given twice, in different spellings; keep one".lstrip(": "))
-        conformed[key] = _conform(value, shape.inner(key), key, where)
-    return conformed
+        normalised[key] = _normalise(value, shape.inner(key), key, where)
+    return normalised
 
 
 def _cell(cell: Cell, shape: Shape, key: str, where: str) -> Any:
+    """A cell's text as the kind of value that its key takes."""
     text = str(cell)
     kinds = shape.scalars
     if bool in kinds and text.lower() in _YES + _NO:
@@ -147,37 +148,49 @@ def _date(text: str, key: str, where: str) -> str:
         month = int(found[3])
         if found[2] != "." and day != month and max(day, month) <= 12:
             raise InputError(f"{where}: {key} is {text!r}, which may have the day or the month first; write 2025-06-30")
-        day, month = (month, day) if month > 12 else (day, month)
+        if month > 12:
+            day, month = month, day
         text = f"{found[4]}-{month:02}-{day:02}{found[5] or ''}"
     elif read_figure(text):
         raise InputError(f"{where}: {key} is {text!r}; write a date such as 2025-06-30")
     return re.sub(r" (\d:)", r" 0\1", text).removesuffix(" 00:00:00")
 
 
+def _separators(cell: Cell, shape: Shape) -> str:
+    """The pattern between a list's items. Among decimals, a comma separates only if it cannot be the decimal mark."""
+    if float not in shape.scalars:
+        return r"[;,\s]+" if int in shape.scalars else r"\s*[;,]\s*"
+    if cell.mark == "." and ";" not in cell:
+        return r"[,\s]+"
+    return r"\s*;\s*|,\s+|\s+"
+
+
 def _items(cell: Cell, shape: Shape, key: str, where: str) -> Any:
     """A list in one cell: "a; b", hours such as "6-8; 18:30-22", or whole numbers such as "1-3, 12"."""
     text = str(cell)
     if tuple in shape.scalars:
+        # A decimal comma, as in "6,5-8", becomes a point; a comma between two windows stays.
         text = re.sub(r"(?<=\d),(?=\d+\s*(?:$|;))|(?<![-–\d:])(\d+),(?=\d+\s*[-–])", lambda m: f"{m[1] or ''}.", text)
         windows = [re.fullmatch(rf"({_HOUR}) ?(?:[-–]|to) ?({_HOUR})", part) for part in re.split(r"\s*[;,&]\s*", text)]
         if not all(windows):
             raise InputError(f"{where}: {key} is {str(cell)!r}; write hours such as 6-8; 18:30-22, in a text cell")
         return [[hour if ":" in hour else float(hour) for hour in found.groups()] for found in windows if found]
     whole = int in shape.scalars and float not in shape.scalars
-    separators = r"[;,\s]+" if whole else r"\s*;\s*|,\s+|\s+" if float in shape.scalars else r"\s*[;,]\s*"
-    if float in shape.scalars and cell.mark == "." and ";" not in text:
-        separators = r"[,\s]+"
+    separators = _separators(cell, shape)
     items: list[Any] = []
     for part in filter(None, re.split(separators, text)):
         if whole and (span := re.fullmatch(r"(\d{1,4})[-–](\d{1,4})", part)):
             first = int(span[1])
             last = int(span[2])
             cycle = {"months": 12, "weekdays": 7}.get(key)
-            if last < first and cycle is None:
+            if first <= last:
+                items += range(first, last + 1)
+            elif cycle:  # As in months 11-2.
+                items += [*range(first, cycle + 1), *range(1, last + 1)]
+            else:
                 return text
-            items += range(first, last + 1) if first <= last else [*range(first, (cycle or 0) + 1), *range(1, last + 1)]
         else:
             item = Cell(part)
             item.mark = "," if "," in part else "."
-            items.append(_conform(item, shape, key, where))
+            items.append(_normalise(item, shape, key, where))
     return items

@@ -116,6 +116,7 @@ def _rows(table: "Table", spec: TableFile, shared: dict[str, Any]) -> list[Row]:
 
 
 def _put(node: dict[str, Any], keys: list[str], cell: Cell) -> bool:
+    """Set the cell at its dotted heading. False if another column has taken that place."""
     for depth, key in enumerate(keys, start=1):
         key = next((known for known in node if known.lower() == key.lower()), key)
         if depth == len(keys):

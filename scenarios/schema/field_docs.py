@@ -1,6 +1,7 @@
 """The docstrings under a section's fields.
 
-Pydantic can read them as it makes each class, but that is a quarter of the time taken to report a mistake in a file.
+Pydantic's `use_attribute_docstrings` reads them only as it makes each class, which adds over a quarter to the time
+taken to report a mistake in a file. It cannot be switched on later, when the web app wants them for its forms.
 """
 
 import ast

@@ -54,9 +54,9 @@ def _with_spreadsheets(node: Any) -> Any:
     node = {key: _with_spreadsheets(value) for key, value in node.items()}
     if node.get("type") != "array" or "$ref" not in node.get("items", {}):
         return node
-    words = {key: node.pop(key) for key in ("description", "default") if key in node}
+    annotations = {key: node.pop(key) for key in ("description", "default") if key in node}
     node.pop("minItems", None)
-    return words | {"anyOf": [node | {"items": {"anyOf": [node["items"], _TABLE]}}, _TABLE]}
+    return annotations | {"anyOf": [node | {"items": {"anyOf": [node["items"], _TABLE]}}, _TABLE]}
 
 
 def schema_data(model: type[BaseModel]) -> dict[str, Any]:

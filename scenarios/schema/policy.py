@@ -28,7 +28,7 @@ class Targeted(Section):
     zones: Names | None = None
     """Zones; a truck belongs to the one where it charges."""
     poorest: Share | None = None
-    """The share of homes with the lowest `income_per_month`: 0.2 is the poorest fifth."""
+    """The share of homes with the lowest `income_per_month`: 0.2 is the poorest quintile."""
     min_vulnerability: NonNegative | None = None
     """Homes with at least this `vulnerability`."""
 

@@ -22,7 +22,7 @@ def test_what_changed_for_whom_and_at_what_public_cost(street, cli, tmp_path):
     street(out="before"), street(out="<i>after", policy=POLICY)
     done = cli("compare", "before", "<i>after")
     assert done.code == 0
-    assert "Of 5 homes, 1 gained and 4 lost. In the poorest fifth, a home's bill fell by 1.26 USD." in done.out
+    assert "Of 5 homes, 1 gained and 4 lost. In the poorest quintile, a home's bill fell by 1.26 USD." in done.out
     (folder,) = (tmp_path / "comparisons").iterdir()
     result = wattbazaar.CompareResult(folder)
     groups = result.groups[result.groups["run"] == "<i>after"].set_index("who")["bill_change"]

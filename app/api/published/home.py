@@ -56,7 +56,7 @@ def _year(result: PlanResult) -> list[Row]:
     sunnier = "Our synthetic year has the 5.97 kWh/m2 a day of section 4.5; the thesis's figure is from PVGIS."
     slip = "The thesis's own daily figure times 365 is ours."
     return [
-        Row("PV first cost, USD", source, 1260, ours["first_cost"], tolerance=0.5),
+        Row("PV capital cost, USD", source, 1260, ours["first_cost"], tolerance=0.5),
         Row("PV output, kWh a year", source, 4380, ours["kwh_per_year"], "differs", note=sunnier),
         Row(
             "PV energy at their output, undiscounted, USD/kWh",

@@ -106,7 +106,7 @@ def _quetta() -> list[Row]:
         theirs = min((system.figures(sizes) for system in systems(study, year)), key=lambda run: run["npc"])
         capital = 702_177 if case == "case 3" else 671_571
         rows.append(
-            Row(f"Quetta {case}: first cost, USD", source, capital, theirs["capital"], tolerance=0.001 * capital)
+            Row(f"Quetta {case}: capital cost, USD", source, capital, theirs["capital"], tolerance=0.001 * capital)
         )
         rows += [
             Row(f"Quetta {case}: {_FIGURES[key]}", source, value, theirs[key], "differs", note=note)

@@ -5,7 +5,7 @@ from pathlib import Path
 import plotly.graph_objects as go
 
 from wattbazaar.results.report.charts import figure, text
-from wattbazaar.results.report.comparisons import summary as words
+from wattbazaar.results.report.comparisons import summary
 from wattbazaar.results.report.findings import signed
 from wattbazaar.results.report.naming import name_of
 from wattbazaar.results.report.page import Block, Card, Note, Section, number, write_page
@@ -15,7 +15,7 @@ _CARDS = ("household_bills", "poorest_fifth_bills", "unserved_kwh", "public_cost
 
 
 def _cards(comparison: ComparisonFolder, name: str) -> list[Card]:
-    rows = words.of_run(comparison.figures, name).set_index("figure").dropna(subset="change")
+    rows = summary.of_run(comparison.figures, name).set_index("figure").dropna(subset="change")
     return [
         Card(
             name_of(key, comparison.summary["currency"]).title,
@@ -30,8 +30,8 @@ def _cards(comparison: ComparisonFolder, name: str) -> list[Card]:
 def opening(comparison: ComparisonFolder) -> Section:
     blocks: list[Block] = []
     for name in comparison.names[1:]:
-        blocks += [words.finding(comparison, name), _cards(comparison, name)]
-    return Section("What changed", [*blocks, *map(Note, [*comparison.summary["notes"], words.ONE_DRAW])])
+        blocks += [summary.finding(comparison, name), _cards(comparison, name)]
+    return Section("What changed", [*blocks, *map(Note, [*comparison.summary["notes"], summary.ONE_DRAW])])
 
 
 def _chart(comparison: ComparisonFolder, by: str) -> list[go.Figure]:
@@ -47,7 +47,7 @@ def _chart(comparison: ComparisonFolder, by: str) -> list[go.Figure]:
 
 
 def _people(comparison: ComparisonFolder) -> Section:
-    tables = {name: table for name in comparison.names[1:] if len(table := words.groups_table(comparison, name))}
+    tables = {name: table for name in comparison.names[1:] if len(table := summary.groups_table(comparison, name))}
     if not tables:
         return Section("For whom", ["These runs have no participant in common."])
     blocks: list[Block] = [
@@ -66,17 +66,17 @@ def _public(comparison: ComparisonFolder) -> Section:
     if comparison.public.empty:
         return Section("Public cost", ["No run spends or collects public money."])
     about = "What each lever cost the account that pays for it; revenue is negative. Nobody above is taxed to fund it."
-    return Section("Public cost", [about, words.public_table(comparison)])
+    return Section("Public cost", [about, summary.public_table(comparison)])
 
 
 def comparison_sections(comparison: ComparisonFolder) -> list[Section]:
-    settings = words.settings_table(comparison)
+    settings = summary.settings_table(comparison)
     return [
         opening(comparison),
         Section("What differs in the scenarios", [settings if len(settings) else "Nothing."]),
         _people(comparison),
         _public(comparison),
-        Section("All figures", [words.figures_table(comparison)]),
+        Section("All figures", [summary.figures_table(comparison)]),
     ]
 
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from wattbazaar.results.metrics.groups import FIFTHS, MEASURES, group_label
+from wattbazaar.results.metrics.groups import MEASURES, QUINTILES, group_label
 from wattbazaar.results.report.findings import NOTICEABLE, counted, signed
 from wattbazaar.results.report.naming import KNOWN, LEADING, name_of
 from wattbazaar.results.report.page import number
@@ -38,8 +38,8 @@ def finding(comparison: ComparisonFolder, name: str) -> str:
         gained = int(homes["gained"].sum())
         lost = int(homes["lost"].sum())
         sentences.append(f"Of {counted(size, 'home')}, {gained or 'none'} gained and {lost or 'none'} lost.")
-    for poorest in groups[(groups["by"] == "income") & (groups["who"] == FIFTHS[0])].itertuples():
-        sentences.append(f"In the poorest fifth, a home's bill {_moved(poorest.bill_change, currency)}.")
+    for poorest in groups[(groups["by"] == "income") & (groups["who"] == QUINTILES[0])].itertuples():
+        sentences.append(f"In the poorest quintile, a home's bill {_moved(poorest.bill_change, currency)}.")
     if abs(change["operator_profit"]) >= NOTICEABLE:
         sentences.append(f"Operators' profit {_moved(change['operator_profit'], currency)}.")
     public = _moved(change["public_cost"], currency)
@@ -57,7 +57,7 @@ def figures_table(comparison: ComparisonFolder, brief: bool = False) -> pd.DataF
             values = found["value"].astype(float) * name.scale
             changes = found["change"].astype(float) * name.scale
             pairs = [cell for pair in zip(map(number, values), map(signed, changes), strict=True) for cell in pair]
-            rows.append([name.title, pairs[0], *pairs[2:]])
+            rows.append([name.title, pairs[0], *pairs[2:]])  # The first run has no change.
     first, *others = comparison.names
     return pd.DataFrame(rows, columns=["Figure", first, *(title for name in others for title in (name, "Change"))])
 
@@ -76,7 +76,8 @@ def public_table(comparison: ComparisonFolder) -> pd.DataFrame:
     costs = comparison.public.pivot_table("cost", ["account", "item"], "run", "sum", sort=False)
     costs = costs.reindex(columns=comparison.names).fillna(0.0)
     rows = [[f"{item} ({account})", *map(number, row)] for (account, item), row in costs.iterrows()]
-    rows += [["In all", *map(number, costs.sum())]] * (len(rows) > 1)
+    if len(rows) > 1:
+        rows.append(["In all", *map(number, costs.sum())])
     return pd.DataFrame(rows, columns=[f"Public cost ({comparison.summary['currency']})", *comparison.names])
 
 

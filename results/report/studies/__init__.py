@@ -14,7 +14,7 @@ _STATUS = {
 }
 
 
-def status_words(plan: PlanFolder) -> tuple[str, str]:
+def status_summary(plan: PlanFolder) -> tuple[str, str]:
     """How the search ended, and how far from a bound."""
     if plan.gap is not None:
         return _STATUS[plan.status], f"gap {plan.gap:.2%}"
@@ -29,7 +29,7 @@ def opening(plan: PlanFolder) -> Section:
     ]
     if summary["public_cost"]:
         cards.append(Card("Public cost", number(summary["public_cost"]), summary["units"]["cost"]))
-    blocks: list[Block] = [summary["finding"], [*cards, Card("Status", *status_words(plan))]]
+    blocks: list[Block] = [summary["finding"], [*cards, Card("Status", *status_summary(plan))]]
     return Section("What to build", [*blocks, *map(Note, summary["notes"])])
 
 

@@ -30,10 +30,12 @@ def sections(plan: PlanFolder) -> list[Section]:
 
 def _where(plan: PlanFolder) -> Section:
     places = plan.table("places").set_index("place")
-    words = "Lines are drawn straight. An area's circle grows with its demand, and a hollow mark is a site left unused."
+    paragraph = (
+        "Lines are drawn straight. An area's circle grows with its demand, and a hollow mark is a site left unused."
+    )
     if len(inferred := places.index[places["position_inferred"]]):
-        words += f" Placed from their distances, for want of coordinates: {', '.join(inferred)}."
-    blocks: list[Block] = [words, _map(plan, places)]
+        paragraph += f" Placed from their distances, for want of coordinates: {', '.join(inferred)}."
+    blocks: list[Block] = [paragraph, _map(plan, places)]
     local = places.loc[places["kind"] != "grid", ["east_km", "north_km"]]
     if (
         0
@@ -120,10 +122,10 @@ def _supply(plan: PlanFolder) -> Section:
     hours = areas["demand_kwh"].sum() / supply["expected_kw"].sum()
     share = (areas["unserved_kwh"] / areas["demand_kwh"]).fillna(0.0)
     worst = areas["area"][share.idxmax()]
-    words = f"{worst} fares worst, with {share.max():.1%} of its demand unserved."
+    paragraph = f"{worst} fares worst, with {share.max():.1%} of its demand unserved."
     names = ["Area", "Homes", "Vulnerability", "Demand (kWh a day)", "Unserved (kWh a day)"]
     blocks: list[Block] = [
-        words if share.max() > 0 else "Every area's demand is met in every step.",
+        paragraph if share.max() > 0 else "Every area's demand is met in every step.",
         _stacked(by_time, "Start of step (local time)", "Power (kW)"),
         _stacked(by_area * hours, "Area", "Energy (kWh a day)"),
         areas.set_axis(names, axis=1),
@@ -138,7 +140,7 @@ def _supply(plan: PlanFolder) -> Section:
 
 
 def _trucks(plan: PlanFolder) -> Section:
-    words = " ".join(
+    paragraph = " ".join(
         f"{truck['name']} starts full at {truck['station']}, drives {truck['km_per_day']:,.0f} km and delivers "
         f"{truck['kwh_per_day']:,.0f} kWh a day."
         for truck in plan.assets["trucks"]
@@ -147,7 +149,9 @@ def _trucks(plan: PlanFolder) -> Section:
     routes = (
         plan.table("routes").round(2).astype({"place": object}).fillna({"place": "on the road"}).set_axis(names, axis=1)
     )
-    return Section("The trucks' day", [words, routes if len(plan.details["probabilities"]) > 1 else routes[names[1:]]])
+    return Section(
+        "The trucks' day", [paragraph, routes if len(plan.details["probabilities"]) > 1 else routes[names[1:]]]
+    )
 
 
 def _costs(plan: PlanFolder) -> Section:
@@ -157,20 +161,20 @@ def _costs(plan: PlanFolder) -> Section:
     if table.empty:
         return Section("Cost", ["Nothing is spent."])
     unit = plan.summary["units"]["cost"]
-    words = f"The largest item, at {table.iloc[-1] / table.sum():.0%}, is {table.index[-1].lower()}."
+    paragraph = f"The largest item, at {table.iloc[-1] / table.sum():.0%}, is {table.index[-1].lower()}."
     planned = plan.details["planned"]
     if (served_kwh := planned["demand_kwh_per_day"] - planned["unserved_kwh_per_day"]) > 1e-3:
-        words += (
+        paragraph += (
             f" Before any subsidy, each kWh served costs {table.sum() / served_kwh:,.3f} {plan.summary['currency']}."
         )
     chart = charts.figure(f"Cost before subsidy ({unit})", "", height=120 + 36 * len(table))
     chart.add_bar(x=table, y=table.index, orientation="h", text=[f"{cost:,.1f}" for cost in table])
-    return Section("Cost", [words, chart])
+    return Section("Cost", [paragraph, chart])
 
 
 def _goals(plan: PlanFolder) -> Section:
     rows = {f"With {name} first": row for name, row in plan.details["payoff"].items()}
     table = pd.DataFrame(rows | {"Target": plan.details["targets"], "This design": plan.objectives}).T
     table.columns = [f"{name.capitalize()} ({plan.summary['units'][name]})" for name in table.columns]
-    words = "Each miss of a target counts as a share of that objective's range over the first three rows."
-    return Section("Goals", [words, table.round(3).reset_index(names="Design")])
+    paragraph = "Each miss of a target counts as a share of that objective's range over the first three rows."
+    return Section("Goals", [paragraph, table.round(3).reset_index(names="Design")])

@@ -57,11 +57,11 @@ def _feeder(plan: PlanFolder) -> Section:
     network = plan.details["network"]
     flow = plan.details["power_flow"]
     lowest = buses.loc[buses["min_voltage_pu"].idxmin()]
-    words = f"The lowest voltage is {lowest['min_voltage_pu']:.3f} pu, at bus {lowest['bus']}."
+    paragraph = f"The lowest voltage is {lowest['min_voltage_pu']:.3f} pu, at bus {lowest['bus']}."
     if lines["loading"].notna().any():
-        words += f" The busiest line reaches {lines['loading'].max():.0%} of its rating."
+        paragraph += f" The busiest line reaches {lines['loading'].max():.0%} of its rating."
     if "tight" in flow:
-        words += " The cone relaxation is " + ("tight: its flows are real ones." if flow["tight"] else "not tight.")
+        paragraph += " The cone relaxation is " + ("tight: its flows are real ones." if flow["tight"] else "not tight.")
     cards = [
         Card(label, number(network[key]), "m")
         for label, key in (("Length of the lines", "length_m"), ("Shortest tree", "shortest_tree_m"))
@@ -75,7 +75,7 @@ def _feeder(plan: PlanFolder) -> Section:
             "Lowest voltage (pu)": [flow["min_voltage_pu"], flow["ac_min_voltage_pu"]],
         }
     )
-    blocks: list[Block] = [words, *([cards] if cards else [])]
+    blocks: list[Block] = [paragraph, *([cards] if cards else [])]
     if network["shortest_tree_m"] is not None:
         blocks.append(_map(buses, lines, network["source"]))
     blocks += [_voltages(buses, lines, network["voltage_limits_pu"]), check]
@@ -164,15 +164,15 @@ def _operation(plan: PlanFolder) -> Section:
         names = [text(name).replace(" (", "<br>(") for name in shown["day"]]
         chart.update_xaxes(tickvals=[hours * (day + 0.5) for day in range(len(shown))], ticktext=names)
     details = plan.details
-    words = (
+    paragraph = (
         f"Demand is {details['demand_kwh']:,.0f} kWh a year, of which {details['unserved_kwh']:,.0f} are shed; "
         f"{details['curtailed_kwh']:,.0f} kWh of sun and wind go unused."
     )
     if len(shown) < len(days):
-        words += f" The chart shows the {len(shown)} dearest of the {len(days)} days."
+        paragraph += f" The chart shows the {len(shown)} dearest of the {len(days)} days."
     cost = f"Operation and penalties ({plan.summary['currency']}/day)"
     table = _titled(shown, day="Day", weight_days="Days a year", demand_kwh="Demand (kWh/day)", cost=cost)
-    return Section("Operation", [words, chart, table] if len(dispatch) > 1 else [words, table])
+    return Section("Operation", [paragraph, chart, table] if len(dispatch) > 1 else [paragraph, table])
 
 
 def _security(plan: PlanFolder) -> Section:
@@ -217,7 +217,7 @@ def _unseen(plan: PlanFolder) -> Section:
     trials["method"] = trials["method"].str.replace("_", " ")
     best = trials.loc[trials["unseen_cost"].round(2).idxmin()]
     safest = trials.loc[trials["unseen_worst_day_cost"].round(2).idxmin()]
-    words = (
+    paragraph = (
         f"On {plan.details['uncertainty']['unseen_days']} days that were held back, scaled to a year, the "
         f"{best['method']} design costs least ({best['unseen_cost']:,.0f} {money}), and the {safest['method']} design "
         f"has the mildest worst day ({safest['unseen_worst_day_cost']:,.0f} {money} of operation and penalties)."
@@ -232,4 +232,4 @@ def _unseen(plan: PlanFolder) -> Section:
         unseen_unserved_kwh="Unserved (kWh a year)", unseen_co2_kg="CO2 (kg/year)",
         unseen_worst_day_cost=f"Worst day ({money})",
     )  # fmt: skip
-    return Section("On days that the design did not see", [words, chart, table])
+    return Section("On days that the design did not see", [paragraph, chart, table])

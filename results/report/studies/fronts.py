@@ -47,8 +47,8 @@ def _shown(points: pd.DataFrame, plan: PlanFolder) -> pd.DataFrame:
 
 
 def _title(name: str) -> str:
-    words = {"kw": "(kW)", "kwh": "(kWh)", "pv": "PV"}
-    title = " ".join(words.get(word, word) for word in name.split("_"))
+    spelling = {"kw": "(kW)", "kwh": "(kWh)", "pv": "PV"}
+    title = " ".join(spelling.get(word, word) for word in name.split("_"))
     return title[:1].upper() + title[1:]
 
 

@@ -16,7 +16,7 @@ _BARS = (
     ("chp_kw", "CHP", 1, charts.GREY),
     ("pv_kw", "PV", 1, SOURCE_COLOURS["pv"]),
     ("discharge_kw", "From battery", 1, SOURCE_COLOURS["battery"]),
-    ("spilled_kw", "PV spilled", 1, "#F7E2B2"),
+    ("spilled_kw", "PV curtailed", 1, "#F7E2B2"),
     ("charge_kw", "To battery", -1, "#99D8C7"),
     ("sold_kw", "Sold", -1, charts.SKY),
 )
@@ -49,8 +49,8 @@ def _sizing(plan: PlanFolder) -> Section:
         Card("Battery needed", f"{number(rule['battery_kwh'])} kWh", f"{rule['battery_ah']:,.0f} Ah"),
         Card("Battery used here", f"{number(built['battery_kwh'])} kWh", "when new"),
     ]
-    words = f"Sized for {number(rule['daily_kwh'])} kWh a day and {number(rule['peak_sun_hours'])} peak sun hours."
-    return Section("Sizing", [words, cards])
+    paragraph = f"Sized for {number(rule['daily_kwh'])} kWh a day and {number(rule['peak_sun_hours'])} peak sun hours."
+    return Section("Sizing", [paragraph, cards])
 
 
 def _day(plan: PlanFolder) -> Section:
@@ -93,14 +93,14 @@ def _management(plan: PlanFolder) -> Section:
     table = plan.table("management")
     appliances = plan.table("appliances")
     first = table.iloc[0]
-    words = (
+    paragraph = (
         f"For a home that buys all its electricity, scheduling alone takes the day's bill from "
         f"{first['unmanaged_cost']:,.3f} to {first['managed_cost']:,.3f} {currency}."
     )
     names = {"comparison": "Tariff and rule", "unmanaged_cost": f"Unmanaged ({currency})"}
     names |= {"managed_cost": f"Managed ({currency})", "saving": "Saving (%)"}
     names |= {"unmanaged_peak_kw": "Peak unmanaged (kW)", "managed_peak_kw": "Peak managed (kW)"}
-    blocks: list[Block] = [words, _shown(table.assign(saving=100 * table["saving"]), names)]
+    blocks: list[Block] = [paragraph, _shown(table.assign(saving=100 * table["saving"]), names)]
     prices = plan.table("day").drop_duplicates("time")
     for case, caption in (("II", "The flexible appliances, unmanaged."), ("III", "As managed in case III.")):
         chart = _by_time("Power (kW)", height=280).update_layout(barmode="stack", legend_traceorder="normal")
@@ -125,15 +125,15 @@ def _year(plan: PlanFolder) -> Section:
     cash = plan.table("cash_flow")
     cards = [
         Card("PV output", number(pv["kwh_per_year"]), "kWh a year"),
-        Card("Cost of PV energy", number(pv["levelised_cost_per_kwh"]), f"{currency}/kWh, if none is spilled"),
+        Card("Cost of PV energy", number(pv["levelised_cost_per_kwh"]), f"{currency}/kWh, if none is curtailed"),
     ]
     if pv["value_per_kwh"] is not None:
         cards.append(Card("PV payback", number(pv["payback_years"]), f"years, all output at {pv['value_per_kwh']:g}"))
     if pv["displaced_co2_kg_per_year"] is not None:
         cards.append(
-            Card("CO2 it could avoid", number(pv["displaced_co2_kg_per_year"]), "kg a year, if none is spilled")
+            Card("CO2 it could avoid", number(pv["displaced_co2_kg_per_year"]), "kg a year, if none is curtailed")
         )
-    names = {"case": "Case", "running_cost": f"Bills ({currency} a year)", "first_cost": f"First cost ({currency})"}
+    names = {"case": "Case", "running_cost": f"Bills ({currency} a year)", "first_cost": f"Capital cost ({currency})"}
     names |= {"net_present_value": f"Net present value ({currency})", "payback_years": "Payback (years)"}
     names |= {"discounted_payback_years": "Discounted (years)", "avoided_co2_kg": "CO2 avoided (kg a year)"}
     energy = charts.figure("Month", "Energy in case III (kWh)").update_layout(
@@ -149,6 +149,6 @@ def _year(plan: PlanFolder) -> Section:
         label = f"Case {name}" if name in _CASES else name
         dash = "dash" if name == "III" else "solid"
         money.add_scatter(x=cash["year"], y=cash[name].cumsum(), name=label, line_dash=dash)
-    words = "Each case against case I, in today's money. A dash under payback means not within the project's life."
-    words += " Avoided CO2 is net of making the panels, so PV that is mostly spilled can add to it."
-    return Section("The year and the payback", [cards, words, _shown(plan.table("year"), names), energy, money])
+    paragraph = "Each case against case I, in today's money. A dash under payback means not within the project's life."
+    paragraph += " Avoided CO2 is net of making the panels, so PV that is mostly curtailed can add to it."
+    return Section("The year and the payback", [cards, paragraph, _shown(plan.table("year"), names), energy, money])

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.page import Block, Card, Section, number
+from wattbazaar.results.report.studies.labels import cost_label
 from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _NAMES = {"pv": "PV", "wind": "Wind", "battery": "Battery", "converter": "Converter", "diesel": "Diesel"}
@@ -62,7 +63,7 @@ def _plant(plan: PlanFolder) -> Section:
         name, unit = key.split("_")
         life = f", lasts {details['life_years'][name]:.3g} years" if size else ""
         cards.append(Card(_NAMES[name], number(size), unit.replace("kw", "kW") + life))
-    cards.append(Card("First cost", number(details["capital"]), money))
+    cards.append(Card("Capital cost", number(details["capital"]), money))
     cards.append(Card("All later costs", number(details["operating_per_year"]), f"{money} a year, levelled"))
     blocks: list[Block] = [cards]
     if len(designs := plan.table("designs")) > 1:
@@ -78,7 +79,7 @@ def _supply(x: Any, flows: pd.DataFrame, figure: go.Figure, bars: bool) -> go.Fi
         ("From battery", "discharge", 1, colours["battery"]), ("Diesel", "diesel", 1, colours["diesel"]),
         ("Unserved", "unserved", 1, colours["unserved"]), ("To battery", "charge", -1, "#8fd3bf"),
         ("Converter loss", "conversion_loss", -1, charts.PURPLE), ("Sold", "sold", -1, colours["grid"]),
-        ("Spilt", "spilt", -1, "#d9d9d2"),
+        ("Curtailed", "spilt", -1, "#d9d9d2"),
     ]  # fmt: skip
     for name, key, sign, colour in parts:
         if (values := flows[f"{key}_kwh"]).max() > 1e-3:
@@ -101,6 +102,7 @@ def _operation(plan: PlanFolder, hours: pd.DataFrame) -> Section:
     for name, rows in plan.table("demand").groupby("category", sort=False):
         demand.add_bar(x=rows["hour"], y=rows["kw"], name=charts.text(name), showlegend=True)
     monthly = hours.drop(columns="time").groupby(local.str[5:7]).sum()
+    # The hardest week has the most diesel and shortage or, with none, the least stored and renewable energy.
     strain = hours["diesel_kwh"] + hours["unserved_kwh"]
     strain = strain if strain.max() > 0 else -hours["stored_kwh"] - hours["pv_kwh"] - hours["wind_kwh"]
     end = (int(strain.rolling(168).sum().iloc[167::24].idxmax())) + 1
@@ -110,7 +112,7 @@ def _operation(plan: PlanFolder, hours: pd.DataFrame) -> Section:
         [
             f"Demand is {details['demand_kwh']:,.0f} kWh a year and peaks at {number(details['peak_kw'])} kW. The "
             f"plant burns {details['fuel_litres']:,.0f} litres of fuel, sells {details['sold_kwh']:,.0f} kWh and "
-            f"spills {details['spilt_kwh']:,.0f} kWh.",
+            f"curtails {details['spilt_kwh']:,.0f} kWh.",
             demand.update_layout(barmode="stack"),
             "Where energy comes from (above the axis), and where all but the demand goes (below):",
             _supply(_MONTHS, monthly, charts.figure("Month", "Energy (kWh)"), bars=True),
@@ -127,11 +129,11 @@ def _money(plan: PlanFolder) -> Section:
     items = [item for item in _ITEMS if item in set(cash["item"])]
     for item in items:
         yearly = cash[cash["item"] == item].groupby("year")["amount"].sum()
-        figure.add_bar(x=yearly.index, y=-yearly, name=item.capitalize(), marker_color=_ITEMS[item])
+        figure.add_bar(x=yearly.index, y=-yearly, name=cost_label(item), marker_color=_ITEMS[item])
     table = cash.groupby(["component", "item"])["present_value"].sum().unstack(fill_value=0.0).reindex(columns=items)
     table["total"] = table.sum(axis=1)
     table.loc["All"] = table.sum()
-    table = table.rename(index=_NAMES | {"export": "Surplus"}, columns=lambda item: f"{item.capitalize()} ({money})")
+    table = table.rename(index=_NAMES | {"export": "Surplus"}, columns=lambda item: f"{cost_label(item)} ({money})")
     return Section(
         "What it costs",
         [

@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 from wattbazaar.results.report.charts import GREEN, PALETTE, SOURCE_COLOURS, figure, text
 from wattbazaar.results.report.page import Block, Section
 from wattbazaar.results.report.studies.fronts import front_sections
+from wattbazaar.results.report.studies.labels import cost_label
 from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _NAMES = {"pv": "PV", "wind": "Wind", "diesel": "Diesel", "unserved": "Unserved"}
@@ -83,7 +84,7 @@ def _costs(plan: PlanFolder) -> Section:
     costs = costs[costs.abs().sum(axis=1) > 0].rename(index=lambda name: _NAMES.get(name, name.capitalize()))
     chart = figure(f"Present cost ({currency})", "", 120 + 40 * len(costs)).update_layout(barmode="relative")
     for part, colour in zip(costs, PALETTE, strict=False):
-        chart.add_bar(y=costs.index, x=costs[part], name=text(part.capitalize()), orientation="h", marker_color=colour)
+        chart.add_bar(y=costs.index, x=costs[part], name=text(cost_label(part)), orientation="h", marker_color=colour)
     table = costs.assign(total=costs.sum(axis=1)).reset_index()
-    table.columns = ["Technology", *(f"{part.capitalize()} ({currency})" for part in table.columns[1:])]
+    table.columns = ["Technology", *(f"{cost_label(part)} ({currency})" for part in table.columns[1:])]
     return Section("What it costs", [chart, table])

@@ -6,6 +6,7 @@ from markupsafe import Markup
 
 from wattbazaar.results.report import charts
 from wattbazaar.results.report.page import Card, Section, number
+from wattbazaar.results.report.studies.labels import cost_label
 from wattbazaar.results.storage.plan_folder import PlanFolder
 
 _SUPPLY = {
@@ -36,7 +37,7 @@ def _stacked(cases: pd.DataFrame, colours: dict[str, str], unit: str, y_title: s
     for item, colour in colours.items():
         if (column := f"{item}_{unit}") in cases and cases[column].max() > 0:
             sign = -1 if item == "surplus" else 1
-            figure.add_bar(x=names, y=sign * cases[column], name=item.capitalize(), marker_color=colour)
+            figure.add_bar(x=names, y=sign * cases[column], name=cost_label(item), marker_color=colour)
     return figure.update_layout(barmode="relative", showlegend=True).update_xaxes(type="category")
 
 
@@ -77,8 +78,10 @@ def _curves(plan: PlanFolder) -> Section:
     top = min(curves["cost_million"].max(), 1.5 * curves["cost_before_reinforcement_million"].max())
     figure.update_yaxes(range=[0, 1.05 * max(top, curves["cost_million"].min())])
     alone = ", or ".join(f"{mw:,.0f} MW of {name}" for name, mw in details["best_alone_mw"].items())
-    words = f"With all else as in {details['search_case']}, and one plant varied at a time, cost is least at {alone}."
-    return Section("How much to build", [words, figure])
+    paragraph = (
+        f"With all else as in {details['search_case']}, and one plant varied at a time, cost is least at {alone}."
+    )
+    return Section("How much to build", [paragraph, figure])
 
 
 def _supply(x: pd.Series, mw: pd.DataFrame, x_title: str, y_title: str) -> go.Figure:
@@ -86,7 +89,7 @@ def _supply(x: pd.Series, mw: pd.DataFrame, x_title: str, y_title: str) -> go.Fi
     for item, colour in _SUPPLY.items():
         if (column := f"{item}_mw") in mw and mw[column].max() > 0:
             area = {"stackgroup": "supply", "fillcolor": colour, "line_width": 0, "mode": "lines"}
-            figure.add_scatter(x=x, y=mw[column], name=item.capitalize(), **area)
+            figure.add_scatter(x=x, y=mw[column], name=cost_label(item), **area)
     figure.add_scatter(x=x, y=mw["demand_mw"], name="Demand", mode="lines", line={"color": "black", "width": 1.5})
     return figure.update_layout(legend_traceorder="normal")
 
@@ -114,8 +117,10 @@ def _hydrogen(cases: pd.DataFrame) -> Section:
         "electrolyser_mw": "Electrolysers (MW)", "electrolyser_full_load_hours": "Full-load hours",
         "diesel_replaced_mt": "Diesel replaced (Mt)", "transport_co2_avoided_mt": "CO2 avoided (Mt)",
     }  # fmt: skip
-    words = "A year's surplus as transport fuel. Neither the electrolysers' cost nor this CO2 is in the figures above."
-    return Section("Surplus to hydrogen", [words, cases[list(headings)].round(3).rename(columns=headings)])
+    paragraph = (
+        "A year's surplus as transport fuel. Neither the electrolysers' cost nor this CO2 is in the figures above."
+    )
+    return Section("Surplus to hydrogen", [paragraph, cases[list(headings)].round(3).rename(columns=headings)])
 
 
 def _village(plan: PlanFolder) -> Section:

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from wattbazaar.results.report.charts import BLUE, GREY, PALETTE, RED, figure, text
-from wattbazaar.results.report.sweeps.summary import Words, cell
+from wattbazaar.results.report.sweeps.summary import SweepSummary, cell
 
 _MOST_BARS = 30
 
@@ -24,8 +24,8 @@ def _upright(x_title: str, y_title: str, height: int = 300) -> go.Figure:
     return figure(x_title, "", height).update_yaxes(title_text=_wrapped(y_title, 30))
 
 
-def _change_title(words: Words, key: str) -> str:
-    name = words.name(key)
+def _change_title(summary: SweepSummary, key: str) -> str:
+    name = summary.name(key)
     return f"Change in {name.in_a_sentence}" + (f" ({name.change_unit})" if name.unit else "")
 
 
@@ -40,60 +40,60 @@ def _horizontal(title: str, labels: list[str], values: Any, margins: Any) -> go.
     return chart.update_yaxes(tickvals=places, ticktext=ticks, autorange="reversed", showgrid=False, zeroline=False)
 
 
-def _axis_key(words: Words) -> str | None:
+def _axis_key(summary: SweepSummary) -> str | None:
     """The key with the most numeric values, if it has enough to draw a line."""
-    levels = {key: {words.settings[case].get(key) for case in words.cases} for key in words.keys}
+    levels = {key: {summary.settings[case].get(key) for case in summary.cases} for key in summary.keys}
     numeric = [key for key, values in levels.items() if all(type(value) in (int, float) for value in values)]
     key = max(numeric, key=lambda each: len(levels[each]), default=None)
     return key if key and len(levels[key]) > 2 else None
 
 
-def changes(words: Words, key: str) -> list[go.Figure]:
+def changes(summary: SweepSummary, key: str) -> list[go.Figure]:
     """One figure's change from the reference: lines along a numeric key, bars, or points against each key."""
-    rows = words.rows(key)
-    title = _change_title(words, key)
-    if words.summary["design"] != "hypercube":
-        if axis := _axis_key(words):
-            series = rows.assign(x=[words.settings[case][axis] for case in rows.index]).sort_values("x")
-            lines = series.groupby([words.label(case, without=axis) for case in series.index], sort=False)
+    rows = summary.rows(key)
+    title = _change_title(summary, key)
+    if summary.heading["design"] != "hypercube":
+        if axis := _axis_key(summary):
+            series = rows.assign(x=[summary.settings[case][axis] for case in rows.index]).sort_values("x")
+            lines = series.groupby([summary.label(case, without=axis) for case in series.index], sort=False)
             if len(lines) <= len(PALETTE):
                 chart = _upright(axis, title)
                 for name, line in lines:
                     chart.add_scatter(x=line["x"], y=line["difference"], name=text(name), mode="lines+markers")
                     chart.data[-1].error_y = {"array": line["margin"].tolist(), "thickness": 1.2, "width": 4}
                 return [chart]
-        if len(words.others) <= _MOST_BARS:
-            rows = rows.loc[words.others]
-            return [_horizontal(title, [words.called(c) for c in rows.index], rows["difference"], rows["margin"])]
-    axes = [axis for axis in words.ranked(key)["key"] if axis != "variant" or len(words.keys) == 1]
-    return [_points(words, rows, axis, title) for axis in axes[: 4 if key == words.lead else 1]]
+        if len(summary.others) <= _MOST_BARS:
+            rows = rows.loc[summary.others]
+            return [_horizontal(title, [summary.called(c) for c in rows.index], rows["difference"], rows["margin"])]
+    axes = [axis for axis in summary.ranked(key)["key"] if axis != "variant" or len(summary.keys) == 1]
+    return [_points(summary, rows, axis, title) for axis in axes[: 4 if key == summary.lead else 1]]
 
 
-def _points(words: Words, rows: pd.DataFrame, axis: str, title: str) -> go.Figure:
+def _points(summary: SweepSummary, rows: pd.DataFrame, axis: str, title: str) -> go.Figure:
     chart = _upright(axis, title)
-    rows = rows.loc[[case for case in rows.index if axis in words.settings[case]]]
-    for name, part in rows.groupby([words.settings[case].get("variant", "") for case in rows.index], sort=False):
-        values = [words.settings[case][axis] for case in part.index]
+    rows = rows.loc[[case for case in rows.index if axis in summary.settings[case]]]
+    for name, part in rows.groupby([summary.settings[case].get("variant", "") for case in rows.index], sort=False):
+        values = [summary.settings[case][axis] for case in part.index]
         chart.add_scatter(
-            x=values if axis in words.summary["ranges"] else [text(cell(value)) for value in values],
+            x=values if axis in summary.heading["ranges"] else [text(cell(value)) for value in values],
             y=part["difference"],
             error_y={"array": part["margin"].tolist(), "thickness": 1, "width": 0},
-            hovertext=[text(words.label(case)) for case in part.index],
+            hovertext=[text(summary.label(case)) for case in part.index],
             mode="markers",
             name=text(name),
         )
-    return chart.update_xaxes(type="linear" if axis in words.summary["ranges"] else "category")
+    return chart.update_xaxes(type="linear" if axis in summary.heading["ranges"] else "category")
 
 
-def effects(words: Words) -> go.Figure:
-    ranked = words.ranked(words.lead)
-    scale = words.name(words.lead).scale
+def effects(summary: SweepSummary) -> go.Figure:
+    ranked = summary.ranked(summary.lead)
+    scale = summary.name(summary.lead).scale
     labels = [f"{row.key}: {cell(row.start)} to {cell(row.end)}" for row in ranked.itertuples()]
     margins = (ranked["high"] - ranked["effect"]) * scale
-    return _horizontal(_change_title(words, words.lead), labels, ranked["effect"] * scale, margins)
+    return _horizontal(_change_title(summary, summary.lead), labels, ranked["effect"] * scale, margins)
 
 
-def gains(words: Words, rows: pd.DataFrame, title: str) -> go.Figure:
+def gains(summary: SweepSummary, rows: pd.DataFrame, title: str) -> go.Figure:
     """`rows` are those of the sweep's `groups` for one way of dividing the participants."""
     chart = _upright("", title, 340)
     for case, part in rows.groupby("case"):
@@ -101,17 +101,17 @@ def gains(words: Words, rows: pd.DataFrame, title: str) -> go.Figure:
             x=[text(who) for who in part["who"]],
             y=part["difference"],
             error_y=_bars(part["high"] - part["difference"]),
-            name=text(words.called(case)),
+            name=text(summary.called(case)),
         )
     return chart.update_layout(showlegend=True)
 
 
-def search(words: Words, found: dict[str, Any]) -> go.Figure:
-    condition = words.summary["condition"]
-    rows = words.rows(condition["figure"])
-    name = words.name(condition["figure"])
+def search(summary: SweepSummary, found: dict[str, Any]) -> go.Figure:
+    condition = summary.heading["condition"]
+    rows = summary.rows(condition["figure"])
+    name = summary.name(condition["figure"])
     chart = _upright(found["key"], name.title, 360)
-    tried = [words.settings[c][found["key"]] for c in rows.index]
+    tried = [summary.settings[c][found["key"]] for c in rows.index]
     if rows["mean_margin"].notna().all():
         edge = [*(rows["mean"] + rows["mean_margin"]), *(rows["mean"] - rows["mean_margin"])[::-1]]
         band = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.15)", "mode": "none", "hoverinfo": "skip"}

@@ -16,6 +16,8 @@ from wattbazaar.results.storage.sweep_folder import SweepFolder
 
 MOST_COLUMNS = 5
 """With more cases than this, tables have a row for each case rather than a column."""
+NEGLIGIBLE = 5e-7
+"""Below half a millionth, a figure or a change is shown as 0."""
 _EQUIPMENT = re.compile(r"\.(pv|wind|battery|diesel|generator)(\.kwh?)?$")
 _HEADLINES = (
     "efficiency",
@@ -37,10 +39,11 @@ def cell(value: Any) -> str:
 
 def with_margin(value: float, margin: float, sign: bool = False) -> str:
     """A figure and its margin, to the digits that the margin leaves meaningful."""
-    if not margin > 5e-7:
+    if not margin > NEGLIGIBLE:
         return signed(float(value)) if sign else number(float(value))
+    # Two significant digits of the margin, but no more than five of the figure.
     digits = max(1 - math.floor(math.log10(margin)), 0)
-    if abs(value) > 5e-7:
+    if abs(value) > NEGLIGIBLE:
         digits = max(min(digits, 4 - math.floor(math.log10(abs(value)))), 0)
     return f"{round(value, digits) + 0.0:{'+' * sign},.{digits}f} ± {max(margin, 10**-digits):,.{digits}f}"
 
@@ -53,15 +56,18 @@ def _interval(low: float | None, high: float | None) -> str:
     if low is None and high is None:
         return " (its 95% interval is wider than the range; use more seeds)"
     if low is None or high is None:
-        return f" (95% interval: {f'{high:.4g} or less' if low is None else f'{low:.4g} or more'})"
+        one_sided = f"{high:.4g} or less" if low is None else f"{low:.4g} or more"
+        return f" (95% interval: {one_sided})"
     return f" (95% interval: {low:.4g} to {high:.4g})" if f"{low:.4g}" != f"{high:.4g}" else ""
 
 
-class Words:
+class SweepSummary:
+    """Chooses the figures and cases to show, and puts them in sentences and tables."""
+
     def __init__(self, sweep: SweepFolder) -> None:
         self.sweep = sweep
-        self.summary = sweep.summary
-        self.keys: list[str] = self.summary["keys"]
+        self.heading = sweep.summary
+        self.keys: list[str] = self.heading["keys"]
         self.settings: list[dict[str, Any]] = [case["values"] for case in sweep._cases]
         self._units = sweep._merged("units")
         self._rows = {str(key): rows.set_index("case") for key, rows in sweep.differences.groupby("figure", sort=False)}
@@ -70,24 +76,32 @@ class Words:
         self.cases.sort(key=lambda case: case != sweep.reference and not sweep.target)
         self.others = [case for case in self.cases if case != sweep.reference]
         self._wide = len(self.cases) <= MOST_COLUMNS and len(self.keys) < 2 and not sweep.target
-        chosen = [key for key in self.summary["figures"] if key in self._rows]
-        usual = [key for key in (LEADING if self.summary["kind"] == "scenario" else self._rows) if key in self._rows]
-        moved = [key for key in usual if key != "gap" and (self._rows[key]["difference"].abs() > 5e-7).any()]
-        self.moved = bool(moved) or any((self._rows[key]["difference"].abs() > 5e-7).any() for key in chosen)
+
+        # The figures that the user chose lead. Without any, or with only a search's own, the usual ones follow.
+        is_scenario = self.heading["kind"] == "scenario"
+        chosen = [key for key in self.heading["figures"] if key in self._rows]
+        usual = [key for key in (LEADING if is_scenario else self._rows) if key in self._rows]
+        moved = [key for key in usual if key != "gap" and self._moves(key)]
+        self.moved = bool(moved) or any(map(self._moves, chosen))
+        only_target = self.heading["design"] == "target" and len(self.heading["figures"]) == 1
+        adds_usual = only_target or not chosen
         fallback = moved[:14] or [key for key in usual if self._rows[key]["mean"].any()][:14]
-        only_target = self.summary["design"] == "target" and len(self.summary["figures"]) == 1
-        self.shown = list(dict.fromkeys([*chosen, *(fallback if only_target or not chosen else [])]))
-        leading = [key for key in _HEADLINES if key in self.shown and self.summary["kind"] == "scenario"]
+        self.shown = list(dict.fromkeys(chosen + fallback if adds_usual else chosen))
+
+        leading = [key for key in _HEADLINES if key in self.shown and is_scenario]
         if "poorest_fifth_bills" in leading:
             leading = [key for key in leading if key != "household_bills"]
-        self.headlines = list(dict.fromkeys([*chosen, *(leading if only_target or not chosen else [])]))[:4]
-        self.headlines = self.headlines or self.shown[:4]
+        headlines = list(dict.fromkeys(chosen + leading if adds_usual else chosen))
+        self.headlines = headlines[:4] or self.shown[:4]
         self.lead = "welfare" if not chosen and "welfare" in self.headlines else next(iter(self.headlines), "")
         """The figure by which keys are ranked."""
 
+    def _moves(self, figure: str) -> bool:
+        return bool((self._rows[figure]["difference"].abs() > NEGLIGIBLE).any())
+
     def name(self, figure: str) -> Name:
-        if self.summary["kind"] == "scenario":
-            return name_of(figure, self.summary["currency"])
+        if self.heading["kind"] == "scenario":
+            return name_of(figure, self.heading["currency"])
         label = figure.removeprefix("assets.") if "." in figure else figure.replace("_", " ").capitalize()
         return Name(label, self._units.get(figure, ""))
 
@@ -101,21 +115,20 @@ class Words:
         """A case by its values. With one key, the bare value."""
         values = {key: value for key, value in self.settings[case].items() if key != without}
         bare = len(self.keys) == 1
-        return ", ".join(cell(v) if bare or key == "variant" else f"{key}={cell(v)}" for key, v in values.items()) or (
-            "base"
-        )
+        parts = [cell(value) if bare or key == "variant" else f"{key}={cell(value)}" for key, value in values.items()]
+        return ", ".join(parts) or "base"
 
     def called(self, case: int) -> str:
         """A case in a sentence."""
         if self.label(case) == "base":
-            return f"the unchanged {self.summary['kind']}"
+            return f"the unchanged {self.heading['kind']}"
         bare = len(self.keys) == 1 and self.keys != ["variant"]
         return f"{self.keys[0]}={self.label(case)}" if bare else self.label(case)
 
     def subtitle(self) -> str:
-        size = f"{counted(len(self.settings), 'case')} × {counted(len(self.summary['seeds']), 'seed')}"
-        days = f", {counted(self.summary['days'], 'day')} each" if self.summary["days"] else ""
-        return size + days + {"hypercube": ", a Latin hypercube"}.get(self.summary["design"], "")
+        size = f"{counted(len(self.settings), 'case')} × {counted(len(self.heading['seeds']), 'seed')}"
+        days = f", {counted(self.heading['days'], 'day')} each" if self.heading["days"] else ""
+        return size + days + {"hypercube": ", a Latin hypercube"}.get(self.heading["design"], "")
 
     def amount(self, figure: str, case: int) -> str:
         row = self.rows(figure).loc[case]
@@ -127,11 +140,11 @@ class Words:
         for figure in figures:
             change, margin = self.rows(figure).loc[case, ["difference", "margin"]]
             name = self.name(figure)
-            if abs(change) <= 5e-7 and not margin > 5e-7:
+            if abs(change) <= NEGLIGIBLE and not margin > NEGLIGIBLE:
                 clauses.append(f"{name.in_a_sentence} unchanged")
             elif pd.notna(change):
                 size = _with_unit(with_margin(abs(change), margin), name.change_unit)
-                doubt = " (within chance)" if abs(change) <= margin else ""
+                doubt = " (not statistically significant)" if abs(change) <= margin else ""
                 clauses.append(f"{name.in_a_sentence} {'up' if change > 0 else 'down'} {size}{doubt}")
         changes = "; ".join(clauses) or "no seed succeeded in both"
         return f"With {self.called(case)}, against {self.called(self.sweep.reference)}: {changes}."
@@ -150,13 +163,12 @@ class Words:
         if len(self.cases) <= MOST_COLUMNS:
             paragraphs = [self.against(case, self.headlines) for case in self.others]
             if self.keys == ["variant"] and len(self.others) == 2:
-                rivals = Words(SweepFolder(self.sweep.folder, reference=self.others[0]))
+                rivals = SweepSummary(SweepFolder(self.sweep.folder, reference=self.others[0]))
                 paragraphs.append(rivals.against(self.others[1], self.headlines))
             return paragraphs + self.what_matters()
         means = self.rows(self.lead)["mean"]
-        low, high = (
-            f"{self.amount(self.lead, case)} ({self.called(case)})" for case in (means.idxmin(), means.idxmax())
-        )
+        low = f"{self.amount(self.lead, means.idxmin())} ({self.called(means.idxmin())})"
+        high = f"{self.amount(self.lead, means.idxmax())} ({self.called(means.idxmax())})"
         return [f"{self.name(self.lead).label}: lowest {low}, highest {high}.", *self.what_matters()]
 
     def ranked(self, figure: str) -> pd.DataFrame:
@@ -176,11 +188,11 @@ class Words:
         ]
 
     def _target(self, found: dict[str, Any]) -> list[str]:
-        condition = self.summary["condition"]
+        condition = self.heading["condition"]
         key = found["key"]
         case = found["case"]
         figure = condition["figure"]
-        first, last = self.summary["ranges"][key]
+        first, last = self.heading["ranges"][key]
         name = self.name(figure)
         span = f"from {cell(first)} to {cell(last)}"
         side = {"<": "under", "<=": "at most", ">": "over", ">=": "at least"}[condition["sign"]]
@@ -189,7 +201,7 @@ class Words:
             return [f"No value of {key} gave {name.in_a_sentence} for every seed, so the target could not be judged."]
         there = self.amount(figure, case)
         value = cell(self.settings[case][key])
-        interval = _interval(found["low"], found["high"]) if len(self.summary["seeds"]) > 1 else ""
+        interval = _interval(found["low"], found["high"]) if len(self.heading["seeds"]) > 1 else ""
         sentences = {
             "never": f"The target, {goal}, is not met by any {key} tried {span}. The nearest is {there}, at {value}.",
             "always": f"The target, {goal}, is met by every {key} tried {span}. At {value} it is {there}.",
@@ -203,17 +215,10 @@ class Words:
 
     def table(self) -> pd.DataFrame:
         """The reference's figures and each other case's change from them, as text; in a search, each case's own."""
-        figures = self.shown if self._wide or self.summary["figures"][1:] else self.headlines
+        figures = self.shown if self._wide or self.heading["figures"][1:] else self.headlines
         cells = {}
         for figure in figures:
-            cells[self.name(figure).title] = [
-                "–"
-                if np.isnan(row.difference)
-                else with_margin(row.mean, row.mean_margin)
-                if row.Index == self.sweep.reference or self.sweep.target
-                else with_margin(row.difference, row.margin, sign=True)
-                for row in self.rows(figure).itertuples()
-            ]
+            cells[self.name(figure).title] = [self._table_cell(row) for row in self.rows(figure).itertuples()]
         if self._wide:
             rows = [[title, *row] for title, row in cells.items()]
             corner = self.keys[0] if len(self.keys) == 1 and self.keys != ["variant"] else "Figure"
@@ -221,25 +226,32 @@ class Words:
         values = {key: [cell(self.settings[case].get(key, "as it is")) for case in self.cases] for key in self.keys}
         return pd.DataFrame(values | cells)
 
+    def _table_cell(self, row: Any) -> str:
+        if np.isnan(row.difference):
+            return "–"
+        if row.Index == self.sweep.reference or self.sweep.target:
+            return with_margin(row.mean, row.mean_margin)
+        return with_margin(row.difference, row.margin, sign=True)
+
     def how_to_read(self) -> str:
-        seeds = len(self.summary["seeds"])
+        seeds = len(self.heading["seeds"])
         part = "column" if self._wide else "row"
-        text = f"The first {part} gives the figures, and each other {part} its change from them. "
-        text *= bool(self.others) and not self.sweep.target
+        text = ""
+        if self.others and not self.sweep.target:
+            text = f"The first {part} gives the figures, and each other {part} its change from them. "
         if seeds == 1:
             return f"{text}One seed gives no confidence interval, so a change may be chance; add --seeds 10."
         values = self.sweep._values
         if values.size and not (np.abs(np.diff(values, axis=1)) > 0).any() and self.sweep.failures.empty:
             return f"{text}Every seed gave the same figures: nothing here is drawn at random, so there is no interval."
-        return (
-            f"{text}± is a 95% confidence interval over {seeds} seeds{', which all cases share' * bool(self.others)}."
-        )
+        shared = ", which all cases share" if self.others else ""
+        return f"{text}± is a 95% confidence interval over {seeds} seeds{shared}."
 
     def notes(self) -> list[str]:
         """What a reader must know before quoting the result."""
         sweep = self.sweep
         notes = []
-        if waiting := len(self.settings) * len(self.summary["seeds"]) - len(sweep.results):
+        if waiting := len(self.settings) * len(self.heading["seeds"]) - len(sweep.results):
             notes.append(f"This sweep is unfinished, with {counted(waiting, 'run')} to go. Run it again to resume.")
         if len(failures := sweep.failures):
             first = failures.iloc[0]
@@ -257,9 +269,9 @@ class Words:
             )
         changed = [
             *self.keys,
-            *(key for name, keys in self.summary["changes"].items() if name != "base" for key in keys),
+            *(key for name, keys in self.heading["changes"].items() if name != "base" for key in keys),
         ]
-        if self.summary["kind"] == "scenario" and any(map(_EQUIPMENT.search, changed)):
+        if self.heading["kind"] == "scenario" and any(map(_EQUIPMENT.search, changed)):
             notes.append("Bills and welfare leave out what equipment costs to buy. To size it, use a study.")
         if "plan_status" in sweep.results and (late := int((sweep.results["plan_status"] == "time_limit").sum())):
             notes.append(f"{counted(late, 'plan')} stopped at the time limit, so small changes may be the solver's.")

@@ -21,10 +21,10 @@ class StudyPolicy(Section):
     """Policy that reaches investment."""
 
     capital_subsidy: dict[str, Share] = {}
-    """Share of each technology's first cost that the public pays, such as { pv = 0.3 }."""
+    """Share of each technology's capital cost that the public pays, such as { pv = 0.3 }."""
 
     def paid_share(self, technology: str) -> float:
-        """Share of a technology's first cost that is left to the investor."""
+        """Share of a technology's capital cost that is left to the investor."""
         return 1.0 - self.capital_subsidy.get(technology, 0.0)
 
 
@@ -49,9 +49,9 @@ class Discounting(Section):
     def real_rate(self) -> float:
         return finance.real_rate(self.discount_rate, self.inflation)
 
-    def per_year(self, first_cost: Any, life_years: float) -> Any:
-        """A first cost as an equal payment in each year of its life."""
-        return first_cost / finance.annuity_factor(self.real_rate, life_years)
+    def per_year(self, capital_cost: Any, life_years: float) -> Any:
+        """A capital cost as an equal payment in each year of its life."""
+        return capital_cost / finance.annuity_factor(self.real_rate, life_years)
 
 
 class Economics(Discounting):
@@ -62,7 +62,7 @@ class Economics(Discounting):
 
     @property
     def annuity(self) -> float:
-        """Today's worth of one unit a year throughout the project."""
+        """The present value of one unit a year throughout the project."""
         return finance.annuity_factor(self.real_rate, self.years)
 
 
@@ -76,7 +76,7 @@ class Priced(Section):
         return float(getattr(self, f"capital_per_{self.unit}"))
 
     @property
-    def upkeep_per_year(self) -> float:
+    def om_per_year(self) -> float:
         return float(getattr(self, f"upkeep_per_{self.unit}_year"))
 
 
@@ -84,9 +84,9 @@ class PerKw(Priced):
     """The costs of a technology whose size is a power."""
 
     capital_per_kw: NonNegative
-    """First cost, installed."""
+    """Capital cost, installed."""
     upkeep_per_kw_year: NonNegative = 0.0
-    """Operation and maintenance."""
+    """Operation and maintenance (O&M)."""
 
 
 class PerKwh(Priced):
@@ -95,9 +95,9 @@ class PerKwh(Priced):
     unit: ClassVar[str] = "kwh"
 
     capital_per_kwh: NonNegative
-    """First cost, installed."""
+    """Capital cost, installed."""
     upkeep_per_kwh_year: NonNegative = 0.0
-    """Operation and maintenance."""
+    """Operation and maintenance (O&M)."""
 
 
 class Study(Heading):
@@ -125,7 +125,7 @@ class Study(Heading):
                 hint = suggestion(technology, self.technologies)
                 raise KeyedError(f"policy.capital_subsidy.{technology}", f"is not built by this kind of study; {hint}")
             if technology not in self.offered:
-                raise KeyedError(f"policy.capital_subsidy.{technology}", "has no first cost in this study to pay for")
+                raise KeyedError(f"policy.capital_subsidy.{technology}", "has no capital cost in this study to pay for")
         return self
 
 

@@ -94,18 +94,18 @@ class Microgrid(Supplier):
     max_kw: Size
     """The most that can be built there."""
     capital_per_kw: NonNegative
-    """First cost of firm capacity."""
+    """Capital cost of firm capacity."""
     life_years: Life = 25.0
-    """Over which the first cost is spread."""
+    """Over which the capital cost is spread."""
 
 
 class Lines(Section):
     """Overhead lines, from grid nodes and microgrids alike."""
 
     capital_per_km: NonNegative
-    """First cost."""
+    """Capital cost."""
     life_years: Life = 50.0
-    """Over which the first cost is spread."""
+    """Over which the capital cost is spread."""
 
 
 class TruckOption(BatteryParameters):
@@ -119,11 +119,11 @@ class TruckOption(BatteryParameters):
     kw: Annotated[float, Field(gt=0, le=1e6)] | None = None
     """Charge and discharge limit; by default the capacity in an hour."""
     capital: NonNegative
-    """First cost of one truck with its charger."""
+    """Capital cost of one truck with its charger."""
     life_years: Life = 8.0
-    """Over which the first cost is spread."""
+    """Over which the capital cost is spread."""
     upkeep_per_kwh: Rate = 0.0
-    """Added to the grid node's cost for each kWh charged."""
+    """Operation and maintenance (O&M), added to the grid node's cost for each kWh charged."""
     cost_per_km: Rate = 0.0
     """Fuel, wear and wages of driving."""
     co2_kg_per_km: Rate = 0.0
@@ -190,7 +190,7 @@ class ElectrificationStudy(Study):
     time: Period = Field(default_factory=Period)
     """The planned day and its steps."""
     economics: Discounting = Field(default_factory=Discounting)
-    """How first costs become costs a day."""
+    """How capital costs become costs a day."""
     areas: Annotated[list[Area], Field(min_length=1)]
     """Where the demand is."""
     grid_nodes: list[GridNode] = []

@@ -21,7 +21,7 @@ class Connection(Section):
     import_price: Tariff
     """One price, 24 hourly prices, time-of-use rows, or a file."""
     export_price: Tariff | None = None
-    """What surplus earns, in the same forms and never above the import price; by default it is spilled."""
+    """What surplus earns, in the same forms and never above the import price; by default it is curtailed."""
     import_kw: Size | None = None
     """The most the home may draw; by default there is no limit."""
     export_kw: Size | None = None
@@ -57,9 +57,9 @@ class Roof(PVParameters):
     kw: Size | None = None
     """Rated power; by default as sized."""
     capital_per_kw: NonNegative | None = None
-    """First cost, with its controller. With first costs a whole year is run, for payback and avoided CO2."""
+    """Capital cost, with its controller. With capital costs a whole year is run, for payback and avoided CO2."""
     upkeep_per_kw_year: NonNegative = 0.0
-    """Operation and maintenance."""
+    """Operation and maintenance (O&M)."""
     ageing_per_year: Annotated[float, Field(ge=0, le=0.2)] = 0.003
     """Share by which output, and so the savings, shrink each year."""
 
@@ -74,9 +74,9 @@ class Store(BatteryParameters):
     health: Efficiency = 1.0
     """Share of that capacity which is left, as in a second-life battery."""
     capital_per_kwh: NonNegative | None = None
-    """First cost, and that of a replacement."""
+    """Capital cost, and that of a replacement."""
     upkeep_per_kwh_year: NonNegative = 0.0
-    """Operation and maintenance."""
+    """Operation and maintenance (O&M)."""
     life_years: Life = 10.0
     """After which it is replaced (assumed)."""
 
@@ -170,7 +170,7 @@ class HomeStudy(Study):
     chp: Chp | None = None
     """Its combined heat and power unit."""
     economics: Payback = Field(default_factory=Payback)
-    """How payback, the cost of PV energy and avoided CO2 are worked out, where PV and battery have first costs."""
+    """How payback, the cost of PV energy and avoided CO2 are worked out, where PV and battery have capital costs."""
     comparisons: list[Comparison] = []
     """Further rows for the table of load management."""
     neighbours: Annotated[int, Field(ge=0, le=10_000)] = 1
@@ -180,8 +180,8 @@ class HomeStudy(Study):
 
     @property
     def offered(self) -> list[str]:
-        first_costs = {"pv": self.pv.capital_per_kw, "battery": self.battery.capital_per_kwh}
-        return [name for name, cost in first_costs.items() if cost is not None]
+        capital_costs = {"pv": self.pv.capital_per_kw, "battery": self.battery.capital_per_kwh}
+        return [name for name, cost in capital_costs.items() if cost is not None]
 
     @model_validator(mode="after")
     def _costed_whole_or_not_at_all(self) -> Self:
@@ -192,9 +192,9 @@ class HomeStudy(Study):
             if self.offered and getattr(table, unit) != 0:
                 raise KeyedError(f"{name}.capital_per_{unit}", f"is missing; payback needs it, or {name}.{unit} = 0")
             for key in table.changed(f"upkeep_per_{unit}_year", "ageing_per_year" if name == "pv" else "life_years"):
-                raise KeyedError(f"{name}.{key}", f"applies only with a first cost, {name}.capital_per_{unit}")
+                raise KeyedError(f"{name}.{key}", f"applies only with a capital cost, {name}.capital_per_{unit}")
         if not self.offered and self.economics.changed(*Payback.model_fields):
-            raise KeyedError("economics", "needs first costs; give pv.capital_per_kw and battery.capital_per_kwh")
+            raise KeyedError("economics", "needs capital costs; give pv.capital_per_kw and battery.capital_per_kwh")
         return self
 
     @model_validator(mode="after")

@@ -112,7 +112,7 @@ class DieselChoice(Technology, GeneratorParameters):
     size_key: ClassVar[str] = "units"
 
     capital_per_kw: NonNegative
-    """First cost, installed."""
+    """Capital cost, installed."""
     unit_kw: UnitSize
     """Rated power of one generator."""
     units: Count | None = None

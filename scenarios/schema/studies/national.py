@@ -110,13 +110,13 @@ class Plant(Section):
     mw: Megawatts = 0.0
     """Installed capacity, in cases that do not say otherwise."""
     capital_per_kw: NonNegative
-    """First cost."""
+    """Capital cost."""
     life_years: Life
-    """Over which the first cost is repaid."""
+    """Over which the capital cost is repaid."""
     upkeep_share: Share = 0.0
-    """Yearly operation and maintenance, as a share of the first cost."""
+    """Yearly operation and maintenance (O&M), as a share of the capital cost."""
     upkeep_per_mwh: NonNegative = 0.0
-    """Further cost of each MWh made."""
+    """Variable operation and maintenance (O&M), for each MWh made."""
     efficiency: Efficiency | None = None
     """Electricity over fuel energy; needed with a fuel price or CO2."""
     fuel_price_per_gj: NonNegative = 0.0
@@ -161,11 +161,11 @@ class Case(Section):
     mw: dict[str, Megawatts] = {}
     """Installed capacity."""
     capital_per_kw: dict[str, NonNegative] = {}
-    """First cost."""
+    """Capital cost."""
     life_years: dict[str, Life] = {}
-    """Over which the first cost is repaid."""
+    """Over which the capital cost is repaid."""
     upkeep_share: dict[str, Share] = {}
-    """Yearly operation and maintenance, as a share of the first cost."""
+    """Yearly operation and maintenance (O&M), as a share of the capital cost."""
 
     def changes(self) -> dict[str, dict[str, float]]:
         return {key: getattr(self, key) for key in ("mw", "capital_per_kw", "life_years", "upkeep_share")}
@@ -210,7 +210,7 @@ class NationalStudy(YearStudy):
     technologies: ClassVar[tuple[str, ...]] = KINDS
 
     economics: Discounting = Field(default_factory=Discounting)
-    """How first costs become yearly ones."""
+    """How capital costs become yearly ones."""
     unserved_cost_per_mwh: NonNegative
     """Of demand that the plants cannot meet: imports, back-up generators, or going without."""
     co2_price_per_t: NonNegative = 0.0
@@ -226,7 +226,7 @@ class NationalStudy(YearStudy):
     search: CapacitySearch | None = None
     """Leave out to evaluate the cases only; the plan is then the first."""
     hydrogen: Hydrogen | None = None
-    """Leave out to spill all surplus."""
+    """Leave out to curtail all surplus."""
     village: Village = Field(default_factory=Village)
     """How grid.csv is made."""
 

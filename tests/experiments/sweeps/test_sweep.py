@@ -31,7 +31,7 @@ def test_one_command_tells_what_a_lifeline_does_to_the_poorest_fifth_and_what_it
     rows = pd.read_csv("sweeps/street/differences.csv").set_index(["variant", "figure"]).loc["lifeline"]
     assert rows.loc["poorest_fifth_bills", ["low", "high"]].tolist() == approx([low, high])
     assert rows.loc["public_cost", ["low", "high"]].tolist() == approx([-high, -low])
-    assert f"bills of the poorest fifth down {(before - after).mean():.1f}" in done.out
+    assert f"bills of the poorest quintile down {(before - after).mean():.1f}" in done.out
     assert "95% confidence interval over 3 seeds" in done.out
 
     result = SweepResult("sweeps/street")

@@ -37,7 +37,7 @@ class FeederStudy(YearStudy):
     technologies: ClassVar[tuple[str, ...]] = ("pv", "wind", "battery", "diesel", "line")
 
     economics: Discounting = Field(default_factory=Discounting)
-    """How first costs become yearly ones."""
+    """How capital costs become yearly ones."""
     site: Site | None = None
     """Needed for PV and wind whose output comes from the weather."""
     days: Days = Field(default_factory=Days)

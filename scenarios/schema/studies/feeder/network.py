@@ -65,7 +65,7 @@ class Conductor(Section):
     amps: Positive
     """The current it carries continuously."""
     capital_per_km: NonNegative
-    """First cost of the whole line, poles included."""
+    """Capital cost of the whole line, poles included."""
 
 
 # Aluminium bundled cable by its section in mm2, with its nominal resistance at 20 C. Reactance, susceptance and
@@ -141,4 +141,4 @@ class Network(Section):
     life_years: Life = 30.0
     """Of a new line (the slides' figure)."""
     upkeep_share: Share = 0.02
-    """Yearly upkeep of a new line, as a share of its first cost (the slides' figure)."""
+    """Yearly O&M of a new line, as a share of its capital cost (the slides' figure)."""

@@ -33,13 +33,13 @@ class Units(Section):
     max_units: Count = 0
     """The most that may be built."""
     capital_per_kw: NonNegative | None = None
-    """First cost, spread over `life_years` at the study's discount rate."""
+    """Capital cost, spread over `life_years` at the study's discount rate."""
     life_years: Life | None = None
     """How long a unit lasts."""
     capital_per_kw_year: NonNegative | None = None
-    """First cost that is already spread over the years, in place of the two keys above."""
+    """Capital cost that is already spread over the years, in place of the two keys above."""
     upkeep_per_kw_year: NonNegative = 0.0
-    """Fixed upkeep of a new unit."""
+    """Fixed O&M of a new unit."""
     cost_per_kwh: NonNegative = 0.0
     """Fuel and wear for each kWh delivered."""
     kvar: tuple[Signed, Signed] | None = None
@@ -125,7 +125,7 @@ class DieselUnits(Units):
     min_load: Share = 0.0
     """Share of its rating below which a running unit may not go. Above 0, units are committed hour by hour."""
     cost_per_running_hour: NonNegative = 0.0
-    """Idling fuel and upkeep of one running unit, beside `cost_per_kwh`. Above 0, units are committed likewise."""
+    """Idling fuel and O&M of one running unit, beside `cost_per_kwh`. Above 0, units are committed likewise."""
     ramp_kw_per_hour: NonNegative | None = None
     """The most that one unit's output changes from hour to hour; by default there is no limit."""
     co2_kg_per_kwh: NonNegative = round(diesel.fuel_litres(1.0, 1.0, 1.0) * diesel.CO2_KG_PER_LITRE, 3)

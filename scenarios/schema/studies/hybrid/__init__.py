@@ -118,9 +118,9 @@ class GridExtension(Section):
     """The alternative of a line to the grid, which is taken to be always up."""
 
     capital_per_km: Positive
-    """First cost; the line lasts as long as the project."""
+    """Capital cost; the line lasts as long as the project."""
     upkeep_per_km_year: NonNegative = 0.0
-    """Operation and maintenance."""
+    """Operation and maintenance (O&M)."""
     price: NonNegative
     """Of a kWh from the grid."""
     distance_km: NonNegative | None = None

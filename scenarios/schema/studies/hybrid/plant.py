@@ -16,7 +16,7 @@ class Component(Priced):
     life_years: Life
     """How long it lasts at most."""
     scrap_share: Share | None = None
-    """Share of the first cost recovered whenever a unit is retired, also when the project ends. By default the last
+    """Share of the capital cost recovered whenever a unit is retired, also when the project ends. By default the last
     unit is instead worth the unused share of its life, at the replacement cost."""
 
     @property
@@ -48,7 +48,7 @@ class RatedComponent(PerKw, Component):
     """A component whose size is a power."""
 
     replacement_per_kw: NonNegative | None = None
-    """Cost of replacing it, in today's money; by default the first cost."""
+    """Cost of replacing it, in today's money; by default the capital cost."""
     kw: Size | None = None
     """Fixes the size; by default it is searched for."""
     max_kw: Size | None = None
@@ -95,7 +95,7 @@ class BatteryOption(PerKwh, Component, BatteryParameters):
     """A battery that may be built, on the DC bus."""
 
     replacement_per_kwh: NonNegative | None = None
-    """Cost of replacing it, in today's money; by default the first cost."""
+    """Cost of replacing it, in today's money; by default the capital cost."""
     kwh: Size | None = None
     """Fixes the size; by default it is searched for."""
     max_kwh: Size | None = None
