@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wattbazaar.core.arrays import Flags, Floats, Ints
+from wattbazaar.core.arrays import Flags, Floats
 
 MINUTES_A_DAY = 1440
 
@@ -42,10 +42,3 @@ def day_profile_wh(profile_kw: Floats, step_minutes: int) -> Floats:
     edges = np.linspace(0.0, MINUTES_A_DAY, len(profile_kw) + 1)
     new_edges = np.arange(0.0, MINUTES_A_DAY + 1, step_minutes)
     return resample_energy(profile_kw * 24_000 / len(profile_kw), edges, new_edges)
-
-
-def by_clock(values: Floats, slot_of_day: Ints, slots_a_day: int) -> Floats:
-    """The mean value at each time of day. A time that the clock skips lies between its neighbours."""
-    seen = np.unique(slot_of_day)
-    means = np.bincount(slot_of_day, values)[seen] / np.bincount(slot_of_day)[seen]
-    return np.asarray(np.interp(np.arange(slots_a_day), seen, means))

@@ -1,1 +1,1 @@
-"""What every kind of study shares."""
+"""What the kinds of study share: costing, typical days, solving, and writing a scenario."""

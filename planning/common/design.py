@@ -15,11 +15,6 @@ Status = Literal["optimal", "feasible", "time_limit", "evaluated"]
 the best a solver had when it was stopped. "evaluated" is a design that the study fixed."""
 
 
-def paying_price(dearest_cost_per_kwh: float) -> float:
-    """What the homes of a plan's scenario pay at most. Assumed: three times the cost, since the plan serves them."""
-    return min(round(3 * dearest_cost_per_kwh, 6), 5e5)
-
-
 @dataclass(frozen=True)
 class Context:
     """The surroundings of one planning job."""

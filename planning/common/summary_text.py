@@ -25,4 +25,10 @@ def listed(items: Sequence[str]) -> str:
 
 def plant(assets: Mapping[str, float]) -> str:
     """As in "20 kW of PV and 120 kWh of battery"."""
-    return listed([f"{figure(assets[key])} {words}" for key, words in _SIZES.items() if assets.get(key)]) or "nothing"
+    return listed([f"{figure(assets[key])} {unit}" for key, unit in _SIZES.items() if assets.get(key)]) or "nothing"
+
+
+def clock_time(minute: int) -> str:
+    """Minutes from a midnight as the time of day, such as "18:30"."""
+    hours, minutes = divmod(minute % 1440, 60)
+    return f"{hours:02}:{minutes:02}"

@@ -9,10 +9,10 @@ from wattbazaar.core.progress import silent
 from wattbazaar.planning import pareto
 from wattbazaar.planning.common.design import Context, Design
 from wattbazaar.planning.common.solving import overall
-from wattbazaar.planning.electrification.answer import design_of
 from wattbazaar.planning.electrification.layout import Layout, Row, read_layout
 from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
+from wattbazaar.planning.electrification.result import design_of
 from wattbazaar.planning.electrification.search import Search
 from wattbazaar.scenarios.schema.studies.electrification import ElectrificationStudy
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.core.limits import MAX_PARTICIPANTS
-from wattbazaar.planning.common.design import paying_price
+from wattbazaar.planning.common.costing import paying_price
+from wattbazaar.planning.common.scenario_parts import heading
 from wattbazaar.planning.electrification.layout import Layout, Row
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.scenarios.schema.equipment import BatteryParameters
@@ -23,7 +24,7 @@ def scenario(region: Region, layout: Layout) -> dict[str, Any]:
     used = {line["from"] for line in layout.lines} | {truck["station"] for truck in layout.trucks}
     places = [*study.areas, *(supplier for supplier in study.suppliers if supplier.name in used)]
     grid, ties = _grid(region, layout, used)
-    data = study.model_dump(include={"name", "description", "currency", "seed"}) | {
+    data = heading(study) | {
         "time": study.time.model_dump(exclude={"hours"}),
         "grid": grid,
         "zones": [place.model_dump(include=set(Zone.model_fields), exclude_none=True) for place in places],
@@ -43,6 +44,7 @@ def _grid(region: Region, layout: Layout, used: set[str]) -> tuple[Row | None, l
         return None, []
     drawn = [(line["from"], line["kwh_per_day"]) for line in layout.lines]
     drawn += [(truck["station"], truck["kwh_per_day"]) for truck in layout.trucks]
+    # The small constant gives a plain mean where nothing is drawn.
     weights = [1e-9 + sum(kwh for name, kwh in drawn if name == node.name) for node in nodes]
     price, co2 = np.average([[node.cost_per_kwh, node.co2_kg_per_kwh] for node in nodes], axis=0, weights=weights)
     grid = {"zone": nodes[0].name, "import_price": round(float(price), 6), "co2_kg_per_kwh": round(float(co2), 6)}
@@ -83,9 +85,9 @@ def _delivery_cost(region: Region, layout: Layout, area: str) -> float:
 def _households(region: Region, layout: Layout) -> list[Row]:
     time = region.study.time
     expected_kw = np.tensordot(region.probability, region.demand_kw, axes=1)
-    day_kw = np.roll(
-        np.pad(expected_kw, ((0, 0), (0, 1440 // time.step_minutes - time.steps))), time.first_step, axis=1
-    )
+    # Outside the planned hours there is no demand.
+    idle_steps = 1440 // time.step_minutes - time.steps
+    day_kw = np.roll(np.pad(expected_kw, ((0, 0), (0, idle_steps))), time.first_step, axis=1)
     homes = []
     for area, kw in zip(region.study.areas, day_kw, strict=True):
         noise = (
@@ -117,12 +119,13 @@ def _operators(region: Region, layout: Layout, used: set[str]) -> list[Row]:
 def _truck(region: Region, truck: Row) -> Row:
     option = region.fleet_of(truck["kind"]).option
     wear_cost = option.upkeep_per_kwh / option.charge_efficiency / option.discharge_efficiency
-    cells = option.model_dump(include=set(BatteryParameters.model_fields))
+    battery_parameters = option.model_dump(include=set(BatteryParameters.model_fields))
     paid = option.capital * region.study.policy.paid_share("truck")
     return option.model_dump(include={"speed_kmh", "cost_per_km", "co2_kg_per_km"}) | {
         "name": truck["name"],
         "zone": truck["station"],
         "serves": truck["serves"],
-        "battery": {"kwh": option.kwh, "kw": option.power_kw, "initial_charge": 1.0, "wear_cost": wear_cost} | cells,
+        "battery": {"kwh": option.kwh, "kw": option.power_kw, "initial_charge": 1.0, "wear_cost": wear_cost}
+        | battery_parameters,
         "fixed_cost_per_day": round(region.per_day(paid, option.life_years), 4),
     }

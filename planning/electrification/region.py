@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wattbazaar.assets.loads import by_clock, resample_energy
+from wattbazaar.assets.loads import resample_energy
 from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError
+from wattbazaar.planning.common.summary_text import clock_time
+from wattbazaar.planning.common.typical_days import mean_day
 from wattbazaar.planning.electrification.geography import Drives, distances_km, drives
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.schema.studies.electrification import (
@@ -61,9 +63,9 @@ class Region:
         """By demand scenario, area and step."""
         self.km = distances_km(study)
         offers = [
-            (s, a, limit)
-            for s, supplier in enumerate(study.suppliers)
-            for a, area in enumerate(study.areas)
+            (supplier_row, area_row, limit)
+            for supplier_row, supplier in enumerate(study.suppliers)
+            for area_row, area in enumerate(study.areas)
             if (limit := self._line_limit_kw(supplier, area)) > 0
         ]
         self.line_supplier = np.array([offer[0] for offer in offers], dtype=np.int64)
@@ -82,8 +84,8 @@ class Region:
 
     def clock(self, step: int) -> str:
         """The local time at which a step begins."""
-        minute = (self.study.time.first_step + step) * self.study.time.step_minutes % 1440
-        return f"{minute // 60:02}:{minute % 60:02}"
+        time = self.study.time
+        return clock_time((time.first_step + step) * time.step_minutes)
 
     @staticmethod
     def _line_limit_kw(supplier: Supplier, area: Area) -> float:
@@ -151,5 +153,5 @@ def _demand_kw(area: Area, time: Period, label: str) -> Floats:
         return resample_energy(given * np.diff(edges), edges, np.arange(time.steps + 1.0)).clip(min=0.0)
     timeline = time.timeline()
     wh = expected_wh(area.load, timeline, f"{label}: areas.{area.name}.load")
-    mean_wh = by_clock(wh, timeline.slot_of_day, timeline.slots_a_day)
+    mean_wh = mean_day(wh, timeline)
     return np.roll(mean_wh, -time.first_step)[: time.steps] * area.homes / timeline.hours / 1000

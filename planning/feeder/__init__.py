@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wattbazaar.planning.common.design import Context, Design
-from wattbazaar.planning.feeder import figures, uncertainty, wording
+from wattbazaar.planning.feeder import figures, summary, uncertainty
 from wattbazaar.planning.feeder.case import Case
 from wattbazaar.planning.feeder.conductors import choose_wires
 from wattbazaar.planning.feeder.days import cluster, read_days
@@ -37,8 +37,8 @@ def plan(study: FeederStudy, context: Context) -> Design:
     if days.hours == 24:
         design.scenario, design.scenario_inputs = as_scenario(solution.model)
         design.details["planned"] = _planned(design, float(days.weight.sum()))
-    design.finding = wording.finding(design, study)
-    design.notes = wording.notes(design, solution)
+    design.finding = summary.finding(design, study)
+    design.notes = summary.notes(design, solution)
     return design
 
 

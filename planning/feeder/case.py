@@ -75,8 +75,8 @@ class Case:
 
     @cached_property
     def wire_cost(self) -> Floats:
-        upkeep = self.of_wires("capital_cost") * self.study.network.upkeep_share
-        return self.wire_capital * self.study.policy.paid_share("line") + upkeep
+        om_cost = self.of_wires("capital_cost") * self.study.network.upkeep_share
+        return self.wire_capital * self.study.policy.paid_share("line") + om_cost
 
     @cached_property
     def usual_price(self) -> float:
@@ -106,7 +106,7 @@ class Decisions:
             self.whole.add(name)
         return self.made[name]
 
-    def ladder(self, name: str, count: Any, most: int) -> tuple[Any, list[Any]]:
+    def unary(self, name: str, count: Any, most: int) -> tuple[Any, list[Any]]:
         """Flags for `count`, a vector: row k is 1 where it exceeds k. The last row is therefore 0."""
         steps = self.make(name, (most, count.size), 0, 1)
         flags = cp.vstack([steps, np.zeros((1, count.size))])

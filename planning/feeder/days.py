@@ -10,6 +10,7 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.streams import Streams
 from wattbazaar.core.timeline import Timeline
+from wattbazaar.planning.common.typical_days import every_day, similar_days
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.schema.studies.feeder import FeederStudy
 from wattbazaar.scenarios.schema.studies.feeder.network import Demand
@@ -101,8 +102,8 @@ def read_days(study: FeederStudy, label: str) -> DaySet:
         timeline = study.timeline()
         weight = np.ones(timeline.days)
         names = [str(timeline.start + dt.timedelta(days=day)) for day in range(timeline.days)]
-        loads = [_by_clock(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]
-        outputs = [_by_clock(_year_output_kw(study, units, timeline, label), timeline) for units in renewables]
+        loads = [every_day(_year_load_kw(study, load, timeline, label), timeline) for load in study.loads]
+        outputs = [every_day(_year_output_kw(study, units, timeline, label), timeline) for units in renewables]
     index = {load.name: number for number, load in enumerate(study.loads)}
     rows = _load_rows(study)
     real = [loads[index[name]] for name, _ in rows]
@@ -137,14 +138,6 @@ def _load_rows(study: FeederStudy) -> dict[tuple[str, float | None], int]:
     """A row for each load, and for each power factor that a bus gives it."""
     pairs = dict.fromkeys((bus.load, bus.power_factor) for bus in study.buses if bus.load is not None)
     return {pair: row for row, pair in enumerate(pairs)}
-
-
-def _by_clock(values: Floats, timeline: Timeline) -> Floats:
-    """(day, hour) on the local clock. The hour that summer time skips repeats the one before it."""
-    table = np.full(timeline.days * 24, np.nan)
-    table[timeline.day * 24 + timeline.slot_of_day] = values
-    known = np.flatnonzero(~np.isnan(table))
-    return np.asarray(table[known[np.searchsorted(known, np.arange(len(table)), "right") - 1]].reshape(-1, 24))
 
 
 def _year_load_kw(study: FeederStudy, load: Demand, timeline: Timeline, label: str) -> Floats:
@@ -185,14 +178,11 @@ def extreme_days(year: DaySet) -> dict[int, str]:
 
 def cluster(year: DaySet, count: int, keep_extreme: bool) -> DaySet:
     """Ward's clusters, each as its mean day, so that the year's totals are kept exactly; then the extreme days."""
-    from scipy.cluster.hierarchy import fcluster, linkage
-
     extremes = extreme_days(year) if keep_extreme else {}
     rest = np.setdiff1d(np.arange(len(year.names)), list(extremes))
     if count >= len(rest):
         return year
-    labels = fcluster(linkage(year.features()[rest], "ward"), count, "maxclust")
-    members = sorted((rest[labels == label] for label in np.unique(labels)), key=len, reverse=True)
+    members = [rest[rows] for rows in similar_days(year.features()[rest], count)]
     names = [f"typical {number + 1}" for number in range(len(members))]
     names += [f"{why} ({year.names[day]})" for day, why in extremes.items()]
     members += [np.array([day]) for day in extremes]

@@ -90,6 +90,7 @@ def _size_of(event: Event) -> list[Any]:
     power = event.sign * event.whole_kw
     if block is None:
         return [event.lost_kw >= power]
+    # The bound for n units is switched off, by as little as will do, where more than n are running.
     return [
         event.lost_kw >= power / n - cp.multiply(block.unit_kw * (block.most - n) / n, block.online_exceeds[n])
         for n in range(1, block.most + 1)
@@ -147,7 +148,8 @@ def broken_cuts(events: list[Event], limits: Frequency) -> list[Cut]:
         for limit, plane in planes.items():
             if (lost - plane @ support > NEGLIGIBLE_KW).any():
                 linear[limit] = Cut(limit, None, np.arange(len(lost)), np.outer(plane, np.ones(len(lost))))
-        moments = np.flatnonzero(lost - bearable_kw(support, limits.governor_s) * limits.nadir_hz / hz > NEGLIGIBLE_KW)
+        within_nadir_kw = bearable_kw(support, limits.governor_s) * limits.nadir_hz / hz
+        moments = np.flatnonzero(lost - within_nadir_kw > NEGLIGIBLE_KW)
         if len(moments):
             slopes = nadir_slopes(support[:, moments], limits.governor_s)
             tangents.append(Cut("nadir", event.name, moments, slopes * limits.nadir_hz / hz * (1 - NADIR_MARGIN)))

@@ -69,7 +69,7 @@ def add_plant(case: Case, days: DaySet, decisions: Decisions, one_way: bool) -> 
         block.online = block.count * np.ones(days.moments)
         block.kw = block.delivered_kw = cp.Variable(days.moments, nonneg=True)
         if study.security.n_minus_1 or study.security.frequency:
-            block.exceeds, rules = decisions.ladder(f"new steps {units.name}", cp.hstack([block.count]), block.most)
+            block.exceeds, rules = decisions.unary(f"new steps {units.name}", cp.hstack([block.count]), block.most)
             block.online_exceeds = block.exceeds @ np.ones((1, days.moments))
             block.constraints += rules
         if isinstance(units, BatteryUnits):
@@ -122,7 +122,7 @@ def _commit(block: Block, units: DieselUnits, days: DaySet, decisions: Decisions
         block.online = decisions.make(f"running {units.name}", (days.moments,), 0, block.most)
         block.constraints += [block.online <= block.count, block.kw >= units.min_load * units.kw * block.online]
     if for_frequency:
-        block.online_exceeds, rules = decisions.ladder(f"running steps {units.name}", block.online, block.most)
+        block.online_exceeds, rules = decisions.unary(f"running steps {units.name}", block.online, block.most)
         block.constraints += rules
     if units.ramp_kw_per_hour is not None:
         block.constraints.append(cp.abs(block.kw[days.later(1)] - block.kw) <= units.ramp_kw_per_hour * block.count)
@@ -153,7 +153,9 @@ def add_grid(case: Case, days: DaySet) -> Exchange | None:
         raise InputError(
             f"{case.label}: grid.export_price is above import_price, which would pay without end; lower it"
         )
-    most_out = 0.0 if grid.export_price is None else np.inf if grid.export_kw is None else grid.export_kw
+    most_out = np.inf if grid.export_kw is None else grid.export_kw
+    if grid.export_price is None:
+        most_out = 0.0
     bought = cp.Variable(days.moments, bounds=[0, np.inf if grid.import_kw is None else grid.import_kw])
     sold = cp.Variable(days.moments, bounds=[0, most_out])
     return Exchange(bought, sold, cp.Variable(days.moments), cp.multiply(buy, bought) - cp.multiply(sell, sold))

@@ -130,6 +130,7 @@ class BranchFlow:
             arriving_kvar = self.kvar - _by_row(x) @ squared
             drop = drop - _by_row(self.r**2 + x**2) @ squared
             drawn_kvar = drawn_kvar - self._shunts(case, taken, (near + far).T / 2)
+        # At each bus, what arrives less what is sent on is what the bus draws.
         self.constraints += [
             far[lines].T @ arriving_kw - near[lines].T @ self.kw == drawn_kw,
             far[lines].T @ arriving_kvar - near[lines].T @ self.kvar == drawn_kvar,
@@ -157,7 +158,9 @@ class BranchFlow:
         rows = np.flatnonzero(limit * _APOTHEM < reach.max(axis=1))
         if not len(rows):
             return []
-        kw, kvar = (cp.Variable((len(rows), reach.shape[1])) for _ in range(2))
+        # The sizes of the flows, so that the faces of one quadrant serve for all four.
+        kw = cp.Variable((len(rows), reach.shape[1]))
+        kvar = cp.Variable(kw.shape)
         rules = [kw >= self.kw[rows], kw >= -self.kw[rows], kvar >= self.kvar[rows], kvar >= -self.kvar[rows]]
         most = limit[rows, None] * np.full(kw.shape, _APOTHEM)
         return rules + [np.cos(angle) * kw + np.sin(angle) * kvar <= most for angle in _FACES]
@@ -198,6 +201,7 @@ class BranchFlow:
     def cone(self) -> Any:
         """P² + Q² <= voltage x current, both squared."""
         kw, kvar = self._scaled()
+        # A rotated cone as a standard one: |(2P, 2Q, current - voltage)| <= current + voltage.
         rows = [cp.vec(part, order="F") for part in (2 * kw, 2 * kvar, self.current - self.sending)]
         return cp.SOC(cp.vec(self.current + self.sending, order="F"), cp.vstack(rows), axis=0)
 
@@ -210,10 +214,10 @@ class BranchFlow:
     def tangent(self, point: tuple[Floats, Floats]) -> Any:
         """A plane that touches the cone from outside."""
         kw, kvar = self._scaled()
-        a, b = (part[self.lines] for part in point)
-        return self.current >= cp.multiply(2 * a, kw) + cp.multiply(2 * b, kvar) - cp.multiply(
-            a**2 + b**2, self.sending
-        )
+        kw_slope = point[0][self.lines]
+        kvar_slope = point[1][self.lines]
+        by_flow = cp.multiply(2 * kw_slope, kw) + cp.multiply(2 * kvar_slope, kvar)
+        return self.current >= by_flow - cp.multiply(kw_slope**2 + kvar_slope**2, self.sending)
 
     def solved(self) -> Flow:
         assert self.current is not None

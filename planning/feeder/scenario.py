@@ -8,6 +8,7 @@ import pandas as pd
 
 from wattbazaar.assets import diesel
 from wattbazaar.core.arrays import Floats, Ints
+from wattbazaar.planning.common.scenario_parts import heading
 from wattbazaar.planning.feeder.figures import solved
 from wattbazaar.planning.feeder.model import Model
 from wattbazaar.planning.feeder.plant import Block
@@ -69,17 +70,14 @@ def as_scenario(model: Model) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
                 else keys_for(shape, Load, defaults=False) | {"scale": shape.scale * float(np.max(bus.scale))}
             )
             households.append({"name": bus.name, "zone": bus.name, "load": load} | prices)
-    scenario = study.model_dump(include={"name", "description", "currency", "seed"}) | {
-        "time": {"start": timeline.start, "days": len(series.order)}
-        if given
-        else {"start": timeline.start, "days": timeline.days, "timezone": timeline.timezone},
+    time = {"days": len(series.order)} if given else {"days": timeline.days, "timezone": timeline.timezone}
+    scenario = heading(study, study.site) | {
+        "time": {"start": timeline.start, **time},
         "zones": _zones(model),
         "households": households,
         "operators": _operators(model, series if given else None, {home["name"] for home in households}),
         **_feeder(model),
     }
-    if study.site is not None:
-        scenario["site"] = as_data(study.site, defaults=False)
     if study.grid is not None:
         scenario["grid"] = as_data(study.grid, defaults=False) | {"zone": study.source}
     return scenario, series.files(timeline.start)

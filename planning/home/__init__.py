@@ -8,8 +8,8 @@ from wattbazaar.planning.common.design import Context, Design
 from wattbazaar.planning.common.solving import overall
 from wattbazaar.planning.common.summary_text import plant
 from wattbazaar.planning.home import community
-from wattbazaar.planning.home.answer import add_year, totals
 from wattbazaar.planning.home.cases import House
+from wattbazaar.planning.home.result import add_year, totals
 from wattbazaar.scenarios.schema.studies.home import HomeStudy
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from wattbazaar.assets.loads import by_clock
 from wattbazaar.core.arrays import Floats
 from wattbazaar.planning.common.design import Context
+from wattbazaar.planning.common.summary_text import clock_time
+from wattbazaar.planning.common.typical_days import mean_day
 from wattbazaar.planning.home import conditions
 from wattbazaar.planning.home.appliances import Schedule
 from wattbazaar.planning.home.conditions import Conditions
@@ -54,12 +55,15 @@ class House:
 
     def _battery(self) -> Battery | None:
         store = self.study.battery
-        cells = store.model_dump(include={*BatteryParameters.model_fields, "kw"})
-        return Battery(kwh=self.battery_kwh * store.health, **cells) if self.battery_kwh and store.kw != 0 else None
+        battery_parameters = store.model_dump(include={*BatteryParameters.model_fields, "kw"})
+        return (
+            Battery(kwh=self.battery_kwh * store.health, **battery_parameters)
+            if self.battery_kwh and store.kw != 0
+            else None
+        )
 
     def clock(self, step: int) -> str:
-        minute = step * self.day.step_minutes
-        return f"{minute // 60:02}:{minute % 60:02}"
+        return clock_time(step * self.day.step_minutes)
 
     def run_day(self, what: str, case: Case, given: Conditions, max_running: int | None) -> tuple[pd.DataFrame, Floats]:
         """The hub's flows, and each appliance's kW in each step."""
@@ -93,10 +97,9 @@ class House:
             place = f"comparisons.{row.name}"
             if row.import_price is not None:
                 prices = by_slot(row.import_price, self.day, f"{self.label}: {place}.import_price")
-                given = replace(given, import_price=by_clock(prices, self.day.slot_of_day, self.day.slots_a_day))
-            usual, best = (
-                self.run_day(place, Case("", Plant(), on), given, row.max_running)[0] for on in (False, True)
-            )
+                given = replace(given, import_price=mean_day(prices, self.day))
+            usual, _ = self.run_day(place, Case("", Plant(), managed=False), given, row.max_running)
+            best, _ = self.run_day(place, Case("", Plant(), managed=True), given, row.max_running)
             before = usual["power_cost"].sum()
             after = best["power_cost"].sum()
             rows.append(
@@ -121,9 +124,9 @@ class House:
             self.progress("Running a year", done, len(cases))
             timers_kw = np.tile(self.usual_kw.sum(axis=0), (12, 1))
             for month in range(12) if case.managed and self.study.flexible else ():
-                mean_day = given.mean_day(year, year.month == month + 1)
+                typical = given.mean_day(year, year.month == month + 1)
                 what = f"case {case.name} in month {month + 1}"
-                timers_kw[month] = self.run_day(what, case, mean_day, self.study.max_running)[1].sum(axis=0)
+                timers_kw[month] = self.run_day(what, case, typical, self.study.max_running)[1].sum(axis=0)
             loaded = given.plus(timers_kw[year.month - 1, year.slot_of_day])
             flows[case.name] = self.operator.run(
                 f"the year of case {case.name}", case.plant, loaded, lambda step: f"{year.times[step]:%Y-%m-%d %H:%M}"

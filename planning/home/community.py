@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.assets.scheduling import cheapest_wh
+from wattbazaar.planning.common.scenario_parts import heading
 from wattbazaar.planning.home import conditions
 from wattbazaar.planning.home.cases import House
 from wattbazaar.scenarios.loading.writing import as_data, keys_for
@@ -19,14 +20,13 @@ def scenario(house: House) -> dict[str, Any]:
     demand: dict[str, Any] = {"load": as_data(study.load, defaults=False)}
     if study.flexible:
         demand["flexible"] = [as_data(appliance, defaults=False) for appliance in study.flexible]
-    equipment = {"pv": keys_for(study.pv, PVParameters) | {"kw": house.pv_kw}} | (
-        {"battery": as_data(store)} if store else {}
-    )
+    equipment = {"pv": keys_for(study.pv, PVParameters) | {"kw": house.pv_kw}}
+    if store:
+        equipment["battery"] = as_data(store)
     grid = as_data(study.grid, defaults=False)
     grid |= {key: grid[key] * (1 + study.neighbours) for key in ("import_kw", "export_kw") if key in grid}
-    return study.model_dump(include={"name", "description", "currency", "seed"}) | {
+    return heading(study, study.site) | {
         "time": as_data(study.time),
-        "site": as_data(study.site, defaults=False),
         "grid": grid,
         "prosumers": [{"name": "home"} | demand | equipment],
         "households": [{"name": "neighbour", "count": study.neighbours} | demand] if study.neighbours else [],

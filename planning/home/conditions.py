@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from wattbazaar.assets.loads import by_clock, day_profile_wh
+from wattbazaar.assets.loads import day_profile_wh
 from wattbazaar.core.arrays import Flags, Floats
 from wattbazaar.core.timeline import Timeline
+from wattbazaar.planning.common.typical_days import mean_day
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.building.grid_supply import grid_supply
@@ -30,9 +31,7 @@ class Conditions:
 
     def mean_day(self, timeline: Timeline, chosen: Flags) -> Self:
         """The mean of the `chosen` slots at each time of day."""
-        slot = timeline.slot_of_day[chosen]
-        steps = timeline.slots_a_day
-        means = {field.name: by_clock(getattr(self, field.name)[chosen], slot, steps) for field in fields(self)}
+        means = {field.name: mean_day(getattr(self, field.name), timeline, chosen) for field in fields(self)}
         return replace(self, **means)
 
     def plus(self, load_kw: Floats) -> Self:

@@ -43,12 +43,12 @@ class Investment:
         return sum(cost * (1 - self.study.policy.paid_share(name)) for name, cost in self.capital_costs.items())
 
     def costs(self) -> Floats:
-        """What the owner pays: capital cost less subsidy, upkeep, and new batteries less the last one's unused life."""
+        """What the owner pays: capital cost less subsidy, O&M, and new batteries less the last one's unused life."""
         terms = self.terms
         store = self.study.battery
         battery_cost = self.capital_costs["battery"]
-        upkeep = self.pv_kw * self.study.pv.upkeep_per_kw_year + self.battery_kwh * store.upkeep_per_kwh_year
-        costs = np.full(terms.years + 1, upkeep)
+        om_cost = self.pv_kw * self.study.pv.upkeep_per_kw_year + self.battery_kwh * store.upkeep_per_kwh_year
+        costs = np.full(terms.years + 1, om_cost)
         costs[0] = sum(self.capital_costs.values()) - self.subsidy
         for year in finance.replacement_years(store.life_years, terms.years):
             costs[math.ceil(year)] += battery_cost
@@ -82,4 +82,7 @@ def payback_years(cash_flow: Floats) -> float:
     if total[-1] < 0:
         return math.nan
     behind = np.flatnonzero(total < 0)
-    return float(behind[-1] - total[behind[-1]] / cash_flow[behind[-1] + 1]) if len(behind) else 0.0
+    if not len(behind):
+        return 0.0
+    last = behind[-1]
+    return float(last - total[last] / cash_flow[last + 1])

@@ -49,21 +49,26 @@ class Hub:
         self.bought_kw = self._up_to(plant.import_kw)
         self.sold_kw = self._up_to(plant.export_kw)
         self.pv_kw = self._up_to(plant.pv_kw * given.pv_per_kw)
-        self.charge_kw, self.discharge_kw = (self._up_to(store.power_kw if store else 0.0) for _ in range(2))
+        battery_kw = store.power_kw if store else 0.0
+        self.charge_kw = self._up_to(battery_kw)
+        self.discharge_kw = self._up_to(battery_kw)
         self.stored_kwh = self._up_to(store.kwh if store else 0.0)
         self.chp_gas_kw = self._up_to(chp.gas_kw if chp else 0.0)
         self.boiler_gas_kw = self._up_to(None if plant.heat else 0.0)
         self.chp_kw = self.chp_gas_kw * (chp.electric_efficiency if chp else 0.0)
-        self.short_kw, self.cold_kw = (self._up_to(None if elastic else 0.0) for _ in range(2))
+        most_unmet_kw = None if elastic else 0.0
+        self.short_kw = self._up_to(most_unmet_kw)
+        self.cold_kw = self._up_to(most_unmet_kw)
         self.demand_kw = cp.Constant(given.load_kw) + (cp.sum(schedule.kw, axis=0) if schedule else 0.0)
         supply_kw = self.bought_kw + self.pv_kw + self.chp_kw + self.discharge_kw + self.short_kw
         self.constraints.append(supply_kw == self.demand_kw + self.charge_kw + self.sold_kw)
         if plant.export_kw != 0:
             # Only what the home makes is sold, never what it bought or stored.
             self.constraints.append(self.sold_kw <= self.pv_kw + self.chp_kw)
-        self.constraints += (self._battery_rules(store) if store else []) + (
-            self._heat_rules(plant.heat) if plant.heat else []
-        )
+        if store:
+            self.constraints += self._battery_rules(store)
+        if plant.heat:
+            self.constraints += self._heat_rules(plant.heat)
         gas_price = plant.heat.gas_price if plant.heat else 0.0
         self.gas_cost = gas_price * (self.chp_gas_kw + self.boiler_gas_kw) * hours
         self.power_cost = (
@@ -71,6 +76,7 @@ class Hub:
         ) * hours
 
     def _up_to(self, most: np.ndarray | float | None) -> cp.Expression:
+        """A flow from 0 to `most`, or to no limit. One that can only be 0 is a constant, which spares the solver."""
         steps = len(self.given.load_kw)
         if most is None:
             return cp.Variable(steps, nonneg=True)
@@ -101,9 +107,8 @@ class Hub:
         idle = cp.sum(self.charge_kw + self.bought_kw) + (self.schedule.delay if self.schedule else 0.0)
         scale = float(np.abs(self.given.import_price).max()) or 1.0
         cost = cp.sum(self.power_cost + self.gas_cost) / scale
-        return cp.Problem(
-            cp.Minimize(cost + self.hours * (_TIE_BREAK * idle + _LOST_LOAD * cp.sum(self.short_kw))), self.constraints
-        )
+        penalties = self.hours * (_TIE_BREAK * idle + _LOST_LOAD * cp.sum(self.short_kw))
+        return cp.Problem(cp.Minimize(cost + penalties), self.constraints)
 
     def steps(self) -> pd.DataFrame:
         """The solved flows. Energy is conserved in each row."""
@@ -152,9 +157,8 @@ class Operator:
 
     def _cause(self, stuck: Hub, when: Callable[[int], str]) -> str:
         hub = Hub(stuck.plant, stuck.given, self.hours, stuck.schedule, elastic=True)
-        if not solve(
-            cp.Problem(cp.Minimize(cp.sum(hub.short_kw + 10 * hub.cold_kw)), hub.constraints), self.solver
-        ).found:
+        least_unmet = cp.Problem(cp.Minimize(cp.sum(hub.short_kw + 10 * hub.cold_kw)), hub.constraints)
+        if not solve(least_unmet, self.solver).found:
             if stuck.schedule and stuck.schedule.max_running:
                 return f"max_running is {stuck.schedule.max_running}, too few for the appliances' hours; raise it"
             return "the battery cannot make up its self-discharge; raise battery.kw"

@@ -8,7 +8,7 @@ import pandas as pd
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import CheckError
 from wattbazaar.planning.common.design import Context, Design, Status
-from wattbazaar.planning.hybrid import costs, words
+from wattbazaar.planning.hybrid import costs, summary
 from wattbazaar.planning.hybrid.scenario import build_scenario, scenario_days
 from wattbazaar.planning.hybrid.search import best_of, exhaustive
 from wattbazaar.planning.hybrid.sizing import Sized, cheapest, improved, size, systems
@@ -27,7 +27,7 @@ def plan(study: HybridStudy, context: Context) -> Design:
     best = cheapest(results)
     fixed = all(component.limits[0] is not None for component in study.components.values())
     if best.found.excess and not fixed:
-        raise CheckError(f"{context.label}: {words.no_solution(best)}")
+        raise CheckError(f"{context.label}: {summary.no_solution(best)}")
 
     design = _describe(best, context.label)
     if fixed:
@@ -42,7 +42,7 @@ def plan(study: HybridStudy, context: Context) -> Design:
             design.status, design.gap, design.details["lower_bound"] = _bound(best)
     design.tables["designs"] = _side_by_side(best, results, given)
     design.tables |= variant_tables(jobs, year, [best.found.sizes], context)
-    design.notes = words.notes(best, design)
+    design.notes = summary.notes(best, design)
     return design
 
 
@@ -89,14 +89,14 @@ def _side_by_side(best: Sized, results: list[Sized], given: dict[str, Floats]) -
 def _planned(system: System, flows: pd.DataFrame, fixed_per_day: float) -> dict[str, float]:
     """What the plan expects of a day of its scenario."""
     days = scenario_days(system)
-    engine = system.study.diesel
+    generator = system.study.diesel
     day = flows[system.year.timeline.day < days].sum() / days
     return {
         "cost_per_day": fixed_per_day + sum(system.running_costs(day).values()),
         "capital_per_day": fixed_per_day,
         "unserved_kwh_per_day": day["unserved"],
         "demand_kwh_per_day": day["demand"],
-        "co2_kg_per_day": system.litres(day) * (engine.co2_kg_per_litre if engine else 0.0),
+        "co2_kg_per_day": system.litres(day) * (generator.co2_kg_per_litre if generator else 0.0),
     }
 
 
@@ -109,7 +109,8 @@ def _describe(best: Sized, label: str) -> Design:
     flows = system.flows(sizes)
     figures = system.figures(sizes)
     totals = flows.sum()
-    fixed_per_day = (figures["npc"] / system.annuity - sum(system.running_costs(totals).values())) / year.timeline.days
+    running_per_year = sum(system.running_costs(totals).values())
+    fixed_per_day = (figures["npc"] / system.annuity - running_per_year) / year.timeline.days
     details: dict[str, Any] = {key: value for key, value in figures.items() if key not in SIZE_KEYS.values()} | {
         "demand_kwh": system.demand_kwh,
         "peak_kw": year.total_kwh.max(),
@@ -146,7 +147,7 @@ def _describe(best: Sized, label: str) -> Design:
             "emissions": "kg CO2 a year",
         },
         assets={key: figures[key] for key in SIZE_KEYS.values() if key in figures},
-        finding=words.finding(study, figures, details),
+        finding=summary.finding(study, figures, details),
         public_cost=float(list_price - figures["capital"]),
         details=details,
         tables={

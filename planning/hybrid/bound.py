@@ -25,6 +25,7 @@ def _ownership(system: System, name: str, size: Any, wear: Any) -> Any:
     cost = system.capital_cost(name) + costs.later_cost(component, system.study.economics, use)
     if len(use) == 1:
         return cost[0] * size
+    # Lines of several slopes, each lowered until it lies under every step. Their maximum is convex.
     chords = (cost[1:] - cost[0]) / use[1:]
     slopes = np.unique(np.quantile([0.0, *chords.clip(min=0.0)], np.linspace(0, 1, _WEAR_LINES) ** 2))
     return cp.max(cp.hstack([(cost - slope * use).min() * size + slope * wear for slope in slopes]))
@@ -54,6 +55,7 @@ def _problem(system: System, scale: float) -> cp.Problem:
     pv = hours.pv * size.get("pv", 0.0)
     wind = hours.wind * size.get("wind", 0.0)
     load = (hours.firm + hours.flexible) / scale + cp.hstack([np.zeros(1), waiting[:-1]]) - waiting
+    # The balances of the AC bus and of the DC bus. Any surplus is curtailed.
     limits = [
         pv * (1 - plant.pv_on_dc) + wind + diesel + inverted + unserved >= load + rectified + sold,
         pv * plant.pv_on_dc + discharge + rectified * eta >= charge + inverted / eta,

@@ -44,14 +44,14 @@ def _known(component: Component, economics: Economics) -> dict[float, float]:
 
 
 def later_cost(component: Component, economics: Economics, use: Floats) -> Floats:
-    """The present value of a kW's or kWh's upkeep and replacements less its salvage, for each yearly `use`."""
+    """The present value of a kW's or kWh's O&M and replacements less its salvage, for each yearly `use`."""
     uses, place = np.unique(whole_use(use) if component.life_use else np.zeros(len(use)), return_inverse=True)
     known = _known(component, economics)
     rate = economics.real_rate
-    upkeep = component.om_per_year * economics.annuity
+    om_cost = component.om_per_year * economics.annuity
     for each in set(uses.tolist()).difference(known):
         due = payments(component, economics.years, each)
-        known[each] = upkeep + math.fsum(amount * finance.discount_factor(rate, when) for _, when, amount in due)
+        known[each] = om_cost + math.fsum(amount * finance.discount_factor(rate, when) for _, when, amount in due)
     return np.array([known[each] for each in uses.tolist()])[place]
 
 

@@ -5,7 +5,7 @@ PV (if so wired) and the battery are on a DC bus; wind, diesel, demand and expor
 1. PV and wind serve the load that cannot wait, then the battery does, then the diesel.
 2. Surplus charges the battery.
 3. What the battery cannot take serves waiting load, oldest first (Gelchu et al. 2023, section 2.4).
-4. What is left is sold, or spilt.
+4. What is left is sold, or curtailed.
 
 Because the oldest load is served first, the queue always holds the newest arrivals. One number therefore describes
 it: whatever exceeds the arrivals of the last `max_wait_hours` is due now.
@@ -23,7 +23,8 @@ FLOWS = (
     "served", "unserved", "diesel", "running", "charge", "discharge", "sold", "spilt", "conversion_loss", "waiting",
     "stored",
 )  # fmt: skip
-"""kWh in an hour; `running` is the rated kW of diesel that ran, and the last two are levels at the hour's end."""
+"""kWh in an hour. `running` is the rated kW of diesel that ran, `spilt` is curtailed energy, and the last two are
+levels at the hour's end."""
 TOTALS = ("unserved", "diesel", "running", "discharge", "sold")
 """The flows on which cost and feasibility depend."""
 
@@ -32,6 +33,17 @@ WARM_UP_HOURS = 14 * 24
 
 _TINY = 1e-9
 _LANES = 16
+"""How many designs run side by side."""
+
+# Places in an hour's row of `FLOWS`.
+_UNSERVED = FLOWS.index("unserved")
+_DIESEL = FLOWS.index("diesel")
+_RUNNING = FLOWS.index("running")
+_DISCHARGE = FLOWS.index("discharge")
+_SOLD = FLOWS.index("sold")
+_WAITING = FLOWS.index("waiting")
+_STORED = FLOWS.index("stored")
+
 _next_stored = inlined(battery.next_stored)
 _max_charge = inlined(battery.max_charge)
 _max_discharge = inlined(battery.max_discharge)
@@ -74,7 +86,8 @@ def _diesel(plant: Plant, rated: float, need: float, from_store: float, to_store
     """Rated kW that run, and their output. The battery could give `from_store` or take `to_store`, both as AC."""
     unit = max(rated / plant.diesel_units, _TINY)
     lacking = need - from_store
-    units = max(np.ceil(lacking / unit - _TINY), 1.0) if (lacking > _TINY) | (on & (need > _TINY)) else 0.0
+    must_run = (lacking > _TINY) | (on & (need > _TINY))
+    units = max(np.ceil(lacking / unit - _TINY), 1.0) if must_run else 0.0
     running = min(units * unit, rated)
     wanted = need + to_store if plant.cycle_charging else lacking
     return running, min(max(wanted, plant.min_load * running), running)
@@ -95,14 +108,16 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     )
     can_take = _max_charge(stored, capacity, step_limit, plant.charge_efficiency)
 
+    # PV and wind serve the load that cannot wait.
     due = max(waiting + flexible - may_wait, 0.0)
     waiting += flexible - due
     need = max(firm + due - ac, 0.0)
     ac = max(ac - firm - due, 0.0)
     inverted = min(need, dc * eta, converter_kw)
-    need = need - inverted
+    need -= inverted
     dc = max(dc - inverted / eta, 0.0)
 
+    # The battery and the diesel serve the rest. Under cycle charging, a running diesel stays on until the setpoint.
     from_store = min(can_give * eta, converter_kw - inverted)
     to_store = min(max(can_take - dc, 0.0) / eta, converter_kw - inverted)
     stay_on = (running > 0.0) & (stored < plant.cycle_charging * plant.charge_setpoint * capacity - _TINY)
@@ -112,9 +127,10 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
     spare_diesel = max(diesel - need, 0.0)
     inverted += released
 
+    # Surplus charges the battery, then serves waiting load, and is then sold.
     direct = min(dc, can_take)
     rectified = min(ac + spare_diesel, to_store)
-    dc = dc - direct
+    dc -= direct
     spare = ac + spare_diesel - rectified
     offered = spare + min(dc * eta, max(converter_kw - inverted - rectified, 0.0))
     caught_up = min(waiting, offered)
@@ -125,11 +141,12 @@ def _hour(plant: Plant, sizes: Any, hour: Any, stored: float, waiting: float, ru
 
     charge = direct + rectified * eta
     discharge = released / eta
-    spilt = spare - from_ac + max(dc - from_dc / eta, 0.0)
+    curtailed = spare - from_ac + max(dc - from_dc / eta, 0.0)
     loss = (inverted + from_dc) * (1.0 / eta - 1.0) + rectified * (1.0 - eta)
     stored = _next_stored(stored, charge, discharge, plant.charge_efficiency, plant.discharge_efficiency, 1.0)
     served = firm + due - unserved + caught_up
-    return served, unserved, diesel, running, charge, discharge, sold, spilt, loss, waiting - caught_up, stored
+    waiting -= caught_up
+    return served, unserved, diesel, running, charge, discharge, sold, curtailed, loss, waiting, stored
 
 
 @compiled
@@ -141,12 +158,12 @@ def trace(plant: Plant, hours: Hours, sizes: Floats) -> Floats:
     stored = _floor(sizes[2], plant.depth_of_discharge)
     waiting = 0.0
     running = 0.0
-    for t in range(-min(WARM_UP_HOURS, count), count):
+    for t in range(-min(WARM_UP_HOURS, count), count):  # A negative hour is one of the year's last.
         hour = (hours.pv[t], hours.wind[t], hours.firm[t], hours.flexible[t], hours.may_wait[t])
         row = _hour(plant, design, hour, stored, waiting, running)
-        running = row[3]
-        waiting = row[9]
-        stored = row[10]
+        running = row[_RUNNING]
+        waiting = row[_WAITING]
+        stored = row[_STORED]
         for column in range(len(FLOWS)):
             flows[t, column] = row[column]
     return flows
@@ -164,25 +181,26 @@ def totals(plant: Plant, hours: Hours, designs: Floats) -> Floats:
     result = np.empty((len(designs), len(TOTALS)))
     for first in range(0, len(designs), n):
         batch = designs[first : first + n]
-        a = np.zeros(13 * n)
+        # 13 runs of n lanes: 0 to 4 are the sizes, 5 to 7 are stored, waiting and running, and 8 to 12 the `TOTALS`.
+        state = np.zeros(13 * n)
         for i in range(len(batch)):
-            a[i : 5 * n : n] = batch[i]
-            a[5 * n + i] = _floor(batch[i, 2], plant.depth_of_discharge)
+            state[i : 5 * n : n] = batch[i]
+            state[5 * n + i] = _floor(batch[i, 2], plant.depth_of_discharge)
         for t in range(-min(WARM_UP_HOURS, count), count):
-            if t == 0:
-                a[8 * n :] = 0.0
+            if t == 0:  # The warm-up ends, and does not count.
+                state[8 * n :] = 0.0
             hour = (hours.pv[t], hours.wind[t], hours.firm[t], hours.flexible[t], hours.may_wait[t])
             for i in range(n):
-                design = (a[i], a[n + i], a[2 * n + i], a[3 * n + i], a[4 * n + i])
-                row = _hour(plant, design, hour, a[5 * n + i], a[6 * n + i], a[7 * n + i])
-                a[5 * n + i] = row[10]
-                a[6 * n + i] = row[9]
-                a[7 * n + i] = row[3]
-                a[8 * n + i] += row[1]
-                a[9 * n + i] += row[2]
-                a[10 * n + i] += row[3]
-                a[11 * n + i] += row[5]
-                a[12 * n + i] += row[6]
+                design = (state[i], state[n + i], state[2 * n + i], state[3 * n + i], state[4 * n + i])
+                row = _hour(plant, design, hour, state[5 * n + i], state[6 * n + i], state[7 * n + i])
+                state[5 * n + i] = row[_STORED]
+                state[6 * n + i] = row[_WAITING]
+                state[7 * n + i] = row[_RUNNING]
+                state[8 * n + i] += row[_UNSERVED]
+                state[9 * n + i] += row[_DIESEL]
+                state[10 * n + i] += row[_RUNNING]
+                state[11 * n + i] += row[_DISCHARGE]
+                state[12 * n + i] += row[_SOLD]
         for i in range(len(batch)):
-            result[first + i] = a[8 * n + i :: n]
+            result[first + i] = state[8 * n + i :: n]
     return result

@@ -5,14 +5,13 @@ from typing import Any
 import pandas as pd
 
 from wattbazaar.core.arrays import Floats
-from wattbazaar.core.sections import Section
-from wattbazaar.planning.common.design import paying_price
+from wattbazaar.planning.common.costing import dearest_diesel_cost_per_kwh, paying_price
+from wattbazaar.planning.common.scenario_parts import heading, renewable, unused_name
 from wattbazaar.planning.hybrid.system import AXES, System
 from wattbazaar.planning.hybrid.year import user_kwh
 from wattbazaar.scenarios.loading.writing import as_data, keys_for
 from wattbazaar.scenarios.schema.equipment import BatteryParameters, GeneratorParameters, PVParameters, Turbine
-from wattbazaar.scenarios.schema.studies.hybrid import HybridStudy, User
-from wattbazaar.scenarios.schema.studies.hybrid.plant import PVOption, WindOption
+from wattbazaar.scenarios.schema.studies.hybrid import User
 
 _SERIES = "inputs/planned-loads.csv"
 _MOST_FOR_A_YEAR = 500
@@ -23,12 +22,6 @@ def scenario_days(system: System) -> int:
     return system.year.timeline.days if sum(user.count for user in system.study.users) <= _MOST_FOR_A_YEAR else 28
 
 
-def _generation(option: PVOption | WindOption, model: type[Section], kw: float) -> dict[str, Any]:
-    if option.output:
-        return as_data(option.output, defaults=False) | {"scale": kw}
-    return keys_for(option, model) | {"kw": kw}
-
-
 def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     """A scenario has one bus, so the converter's losses are folded into PV and battery."""
     study = system.study
@@ -36,22 +29,22 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
     kw = {name: float(sizes[axis]) for name, axis in AXES.items()}
     operator: dict[str, Any] = {}
     if study.pv and kw["pv"]:
-        operator["pv"] = _generation(study.pv, PVParameters, kw["pv"])
+        operator["pv"] = renewable(study.pv, study.pv.output, PVParameters, kw["pv"])
         operator["pv"]["scale" if study.pv.output else "derate"] *= eta if system.plant.pv_on_dc else 1.0
     if study.wind and kw["wind"]:
-        operator["wind"] = _generation(study.wind, Turbine, kw["wind"])
+        operator["wind"] = renewable(study.wind, study.wind.output, Turbine, kw["wind"])
     if study.battery and kw["battery"]:
-        cells = study.battery
+        battery_parameters = study.battery
         power = kw["battery"] * study.battery.kw_per_kwh
-        operator["battery"] = keys_for(cells, BatteryParameters) | {"kwh": kw["battery"]}
+        operator["battery"] = keys_for(battery_parameters, BatteryParameters) | {"kwh": kw["battery"]}
         if system.plant.pv_on_dc:
             # Charging from PV bypasses the converter: count the store as the AC energy it would become.
             operator["battery"] |= {"kwh": kw["battery"] * eta, "kw": min(power * eta, 1e6)}
         else:
             operator["battery"] |= {
                 "kw": min(power, kw["converter"] if study.converter else 1e6),
-                "charge_efficiency": cells.charge_efficiency * eta,
-                "discharge_efficiency": cells.discharge_efficiency * eta,
+                "charge_efficiency": battery_parameters.charge_efficiency * eta,
+                "discharge_efficiency": battery_parameters.discharge_efficiency * eta,
             }
     if study.diesel and kw["diesel"]:
         operator["diesel"] = keys_for(study.diesel, GeneratorParameters) | {
@@ -59,13 +52,6 @@ def _operator(system: System, sizes: Floats) -> dict[str, Any]:
             "units": study.diesel.units,
         }
     return operator
-
-
-def _diesel_cost_per_kwh(study: HybridStudy) -> float:
-    if (engine := study.diesel) is None:
-        return 0.0
-    idle = engine.idle_litres_per_kw_hour * engine.fuel_price + engine.upkeep_per_kw_hour
-    return engine.litres_per_kwh * engine.fuel_price + idle / max(engine.min_load, 0.1)
 
 
 def _own_series(system: System, sizes: Floats, label: str) -> dict[str, Floats]:
@@ -90,9 +76,10 @@ def _household(user: User, price: float, column: str | None) -> dict[str, Any]:
     if column is not None:
         load = {"file": _SERIES, "column": column, "unit": "kWh", "cumulative": False, "reuse": True}
         load |= user.load.model_dump(include={"daily_variation", "slot_variation"})
-    return {"name": user.name, "load": load, "comfort_price": price} | (
-        {} if user.count == 1 else {"count": user.count}
-    )
+    household: dict[str, Any] = {"name": user.name, "load": load, "comfort_price": price}
+    if user.count != 1:
+        household["count"] = user.count
+    return household
 
 
 def build_scenario(
@@ -106,13 +93,13 @@ def build_scenario(
     series = _own_series(system, sizes, label)
     columns = {name: f"user_{number}" for number, name in enumerate(series, start=1)}
     tariff = round(lcoe, 6) if lcoe > 0 else 0.0
-    dearest = max(tariff, _diesel_cost_per_kwh(study), study.export.price if study.export else 0.0) or 1.0
+    diesel_cost = dearest_diesel_cost_per_kwh(study.diesel) if study.diesel else 0.0
+    export_price = study.export.price if study.export else 0.0
+    dearest = max(tariff, diesel_cost, export_price) or 1.0
     price = paying_price(dearest)
-    name = "mini-grid"
-    while name in {user.name for user in study.users}:
-        name += " operator"
-    scenario: dict[str, Any] = study.model_dump(include={"name", "currency", "seed"}) | {
-        "description": f"The community of the study {study.name}, with its planned plant.",
+    name = unused_name("mini-grid", {user.name for user in study.users}, " operator")
+    description = f"The community of the study {study.name}, with its planned plant."
+    scenario = heading(study, study.site, description) | {
         "time": {"start": timeline.start, "days": scenario_days(system), "timezone": study.timezone},
         "households": [_household(user, price, columns.get(user.name)) for user in study.users],
         "operators": [{"name": name, "tariff": tariff, "fixed_cost_per_day": max(fixed_cost_per_day, 0.0)} | operator],
@@ -120,7 +107,5 @@ def build_scenario(
     if study.export:
         scenario["grid"] = {"import_price": price, "import_kw": 0.0, "export_price": study.export.price}
         scenario["grid"] |= {} if study.export.kw is None else {"export_kw": study.export.kw}
-    if study.site:
-        scenario["site"] = as_data(study.site, defaults=False)
     table = pd.DataFrame({"time": timeline.timestamps} | {columns[name]: kwh.round(7) for name, kwh in series.items()})
     return scenario, {_SERIES: table} if series else {}

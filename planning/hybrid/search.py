@@ -59,7 +59,7 @@ def swarm(
     """Gelchu's equations 7 to 9. Also returns the least cost that met the limit after each iteration."""
     span = box.high - box.low
     place = box.low + span * rng.random((particles, len(span)))
-    place[0] = box.high
+    place[0] = box.high  # The largest design is the likeliest to meet the limit.
     speed = np.zeros_like(place)
     own = place.copy()
     own_cost, own_excess = evaluate(box.snap(own))
@@ -68,7 +68,8 @@ def swarm(
     for inertia in np.linspace(*_INERTIA, iterations):
         to_own, to_leader = _ACCELERATION * rng.random((2, *place.shape))
         speed = inertia * speed + to_own * (own - place) + to_leader * (own[leader] - place)
-        moved = np.clip(place + np.clip(speed, -_TOP_SPEED * span, _TOP_SPEED * span), box.low, box.high)
+        speed = np.clip(speed, -_TOP_SPEED * span, _TOP_SPEED * span)
+        moved = np.clip(place + speed, box.low, box.high)
         speed = moved - place
         place = moved
         cost, excess = evaluate(box.snap(place))

@@ -21,19 +21,19 @@ _ROUNDING = 1e-9
 
 
 def _plant(study: HybridStudy, rule: Rule) -> dispatch.Plant:
-    cells = study.battery or BatteryParameters()
-    engine = study.diesel
+    battery_parameters = study.battery or BatteryParameters()
+    generator = study.diesel
     export = study.export
     return dispatch.Plant(
         pv_on_dc=float(study.pv is not None and study.pv.bus == "dc"),
         converter_efficiency=study.converter.efficiency if study.converter else 1.0,
-        charge_efficiency=cells.charge_efficiency,
-        discharge_efficiency=cells.discharge_efficiency,
-        depth_of_discharge=cells.depth_of_discharge,
-        kept=battery.retention(cells.self_discharge_per_day, 1.0),
+        charge_efficiency=battery_parameters.charge_efficiency,
+        discharge_efficiency=battery_parameters.discharge_efficiency,
+        depth_of_discharge=battery_parameters.depth_of_discharge,
+        kept=battery.retention(battery_parameters.self_discharge_per_day, 1.0),
         kw_per_kwh=study.battery.kw_per_kwh if study.battery else 0.0,
-        min_load=engine.min_load if engine else 0.0,
-        diesel_units=float(engine.units if engine else 1),
+        min_load=generator.min_load if generator else 0.0,
+        diesel_units=float(generator.units if generator else 1),
         cycle_charging=float(rule == "cycle-charging"),
         charge_setpoint=study.dispatch.charge_setpoint,
         export_kw=0.0 if export is None else UNLIMITED_KW if export.kw is None else export.kw,
@@ -77,17 +77,17 @@ class System:
         return self.study.components[name].capital * self.study.policy.paid_share(name)
 
     def litres(self, totals: Any) -> Any:
-        engine = self.study.diesel
-        curve = (engine.idle_litres_per_kw_hour, engine.litres_per_kwh) if engine else (0.0, 0.0)
+        generator = self.study.diesel
+        curve = (generator.idle_litres_per_kw_hour, generator.litres_per_kwh) if generator else (0.0, 0.0)
         return diesel.fuel_litres(totals["running"], totals["diesel"], 1.0, *curve)
 
     def running_costs(self, totals: Any) -> dict[str, Any]:
-        """A year's fuel, diesel upkeep and (negative) sales, from totals that are numbers, arrays or expressions."""
-        engine = self.study.diesel
+        """A year's fuel, diesel O&M and (negative) sales, from totals that are numbers, arrays or expressions."""
+        generator = self.study.diesel
         export = self.study.export
         return {
-            "fuel": self.litres(totals) * (engine.fuel_price if engine else 0.0),
-            "upkeep": totals["running"] * (engine.upkeep_per_kw_hour if engine else 0.0),
+            "fuel": self.litres(totals) * (generator.fuel_price if generator else 0.0),
+            "upkeep": totals["running"] * (generator.upkeep_per_kw_hour if generator else 0.0),
             "sales": -totals["sold"] * (export.price if export else 0.0),
         }
 
@@ -117,7 +117,8 @@ class System:
         """Every payment of the project. One due part of the way through a year is listed under that year."""
         economics = self.study.economics
         yearly = [
-            ("export" if what == "sales" else "diesel", what, sum_) for what, sum_ in self.running_costs(totals).items()
+            ("export" if item == "sales" else "diesel", item, amount)
+            for item, amount in self.running_costs(totals).items()
         ]
         rows: list[tuple[str, str, float, float]] = []
         for name, component in self.study.components.items():
@@ -125,15 +126,16 @@ class System:
             use = costs.whole_use(self.use(name, sizes, totals))[0]
             rows.append((name, "capital", 0.0, size * self.capital_cost(name)))
             rows += [
-                (name, what, when, size * sum_) for what, when, sum_ in costs.payments(component, economics.years, use)
+                (name, item, when, size * amount)
+                for item, when, amount in costs.payments(component, economics.years, use)
             ]
             yearly.append((name, "upkeep", size * component.om_per_year))
-        rows += [(name, what, year, sum_) for name, what, sum_ in yearly for year in range(1, economics.years + 1)]
+        rows += [(name, item, year, amount) for name, item, amount in yearly for year in range(1, economics.years + 1)]
         rate = economics.real_rate
         listed = [
-            (math.ceil(when - 1e-3), name, what, sum_, sum_ * finance.discount_factor(rate, when))
-            for name, what, when, sum_ in rows
-            if abs(sum_) > 1e-9
+            (math.ceil(when - 1e-3), name, item, amount, amount * finance.discount_factor(rate, when))
+            for name, item, when, amount in rows
+            if abs(amount) > 1e-9
         ]
         table = pd.DataFrame(listed, columns=["year", "component", "item", "amount", "present_value"])
         return table.groupby(["year", "component", "item"], as_index=False).sum()
@@ -146,7 +148,7 @@ class System:
         capital = sum(sizes[AXES[name]] * self.capital_cost(name) for name in study.components)
         served = self.demand_kwh - totals["unserved"]
         litres = self.litres(totals)
-        served *= served > _ROUNDING * self.demand_kwh
+        served *= served > _ROUNDING * self.demand_kwh  # A rounding residue would give an absurd LCOE.
         delivered = served + totals["sold"]
         figures = {key: sizes[AXES[name]] for name, key in SIZE_KEYS.items() if name in study.components} | {
             "npc": cost,

@@ -4,22 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wattbazaar.assets.loads import by_clock
 from wattbazaar.assets.weather import Weather
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.streams import Streams, generator
 from wattbazaar.core.timeline import Timeline
+from wattbazaar.planning.common.renewables import recorded_output_per_kw
+from wattbazaar.planning.common.typical_days import mean_day
 from wattbazaar.planning.hybrid.dispatch import Hours
-from wattbazaar.readers.series import read_energy
-from wattbazaar.readers.sources import Series
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.schema.studies.hybrid import Flexibility, HybridStudy, User
 
 _BRIGHTEST_W_M2 = 1400.0
 """Above the sunlight outside the atmosphere, so every hour's share of it lies in the Beta distribution's range."""
-_MOST_KW_PER_KW = 1.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def _uncertain(weather: Weather, spread: float, seed: int) -> Weather:
 
 def _mean_days(output: Floats, timeline: Timeline, spread: float, seed: int) -> Floats:
     """A kW of PV gives about 1 kW for each kW/m2, so its output stands in for the light in the Beta draws."""
-    mean = by_clock(output, timeline.slot_of_day, timeline.slots_a_day)[timeline.slot_of_day]
+    mean = mean_day(output, timeline)[timeline.slot_of_day]
     rng = generator(seed, "irradiance uncertainty")
     return mean * beta_factors(1000 * mean / _BRIGHTEST_W_M2, spread, rng) if spread else mean
 
@@ -84,13 +82,6 @@ def _group_kwh(user: User, timeline: Timeline, seed: int, label: str) -> Floats:
     return kwh
 
 
-def _recorded(series: Series, timeline: Timeline, place: str) -> Floats:
-    output: Floats = read_energy(series, timeline, place).values.sum(axis=1) / 1000
-    if output.max() > _MOST_KW_PER_KW:
-        raise InputError(f"{place} reaches {output.max():.4g} kW; it must be the output of one rated kW, so divide it")
-    return output
-
-
 def build_year(study: HybridStudy, label: str) -> Year:
     timeline = study.timeline()
     noise = generator(study.seed, "load uncertainty").normal(1.0, study.uncertainty.load, timeline.slots).clip(min=0.0)
@@ -102,9 +93,9 @@ def build_year(study: HybridStudy, label: str) -> Year:
 
     pv = wind = np.zeros(timeline.slots)
     if study.pv and study.pv.output:
-        pv = _recorded(study.pv.output, timeline, f"{label}: pv.output")
+        pv = recorded_output_per_kw(study.pv.output, timeline, f"{label}: pv.output")
     if study.wind and study.wind.output:
-        wind = _recorded(study.wind.output, timeline, f"{label}: wind.output")
+        wind = recorded_output_per_kw(study.wind.output, timeline, f"{label}: wind.output")
     if study.site:
         climate = Climate(study.site, timeline, study.seed, label)
         if study.uncertainty.irradiance and not (study.pv and study.pv.mean_day):

@@ -12,10 +12,10 @@ import pandas as pd
 from wattbazaar.core.errors import CheckError, InputError
 from wattbazaar.planning.common.design import Context, Design
 from wattbazaar.planning.multiyear.accounts import as_loss
-from wattbazaar.planning.multiyear.answer import assets_of, design_of
 from wattbazaar.planning.multiyear.days import representative_days
 from wattbazaar.planning.multiyear.life import Life
 from wattbazaar.planning.multiyear.microgrid import Microgrid
+from wattbazaar.planning.multiyear.result import assets_of, design_of
 from wattbazaar.planning.multiyear.shortfall import shortfall
 from wattbazaar.planning.multiyear.sizing import MOST_ROUNDS, Sizer
 from wattbazaar.planning.pareto import Point, search
@@ -31,7 +31,7 @@ def plan(study: MultiyearStudy, context: Context) -> Design:
     if len(study.goals) == 1:
         context.progress("Sizing the plant", 0, None)
         relaxed = model.solve(Request((1.0,), (math.inf,)), ())
-        answer = model.repair(relaxed, relaxed.lessons) if relaxed.found else relaxed
+        answer = model.repair(relaxed, relaxed.cuts) if relaxed.found else relaxed
         if not answer.found:
             raise _no_plant(model, context)
         return design_of(model.accounts, _operated(model, answer.data, context), answer.gap, 1)

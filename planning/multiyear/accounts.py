@@ -20,6 +20,7 @@ PV, WIND, DIESEL, BATTERY, CONVERTER, LAMPS = SIZES = range(6)
 WHOLE = (DIESEL, WIND, LAMPS)
 MAXIMISED = {"cost": False, "emissions": False, "land": False, "jobs": True, "lighting": True}
 COST_PARTS = ("first cost", "upkeep", "fuel", "replacement", "residual value")
+"""As the table of costs names them: "first cost" is capital cost, and "upkeep" is O&M."""
 
 
 def as_loss(objective: str, value: Any) -> Any:
@@ -39,6 +40,7 @@ class Accounts:
         self.running, self.made, self.credited, self.cycled = len(SIZES) + np.arange(4 * years).reshape(4, years)
         self.count = len(SIZES) + 4 * years
         self.owner = np.array([*SIZES, *[DIESEL] * (3 * years), *[BATTERY] * years])
+        # A full cycle moves the usable capacity twice: in and out.
         self.worn_per_kwh = days.weight / (2 * self.battery.steps[0].cycles * self.battery.depth_of_discharge)
         self.rate = study.economics.real_rate
         self.discount: Floats = finance.discount_factor(self.rate, np.arange(1, years + 1))
@@ -81,7 +83,9 @@ class Accounts:
     def battery_kwh(self, wear: Wear) -> Floats:
         """Each year's mean capacity (rows) for a unit of each decision (eq. 41-42)."""
         fitted = np.cumsum(wear.replacements)
-        bears_on = (np.tri(self.years) - np.eye(self.years) / 2) * (fitted[:, None] == fitted - wear.replacements)
+        # A year's mean capacity feels all the wear of earlier years and half its own, if the battery is the same one.
+        same_battery = fitted[:, None] == fitted - wear.replacements
+        bears_on = (np.tri(self.years) - np.eye(self.years) / 2) * same_battery
         faded = (1.0 - self.battery.end_of_life) * bears_on @ self._extra_wear(wear)
         return np.asarray(np.outer(wear.capacity, np.eye(self.count)[BATTERY]) - faded)
 
@@ -95,9 +99,9 @@ class Accounts:
     def litres(self) -> Floats:
         """Fuel in each year (rows) for a unit of each decision (eq. 25)."""
         table = np.zeros((self.years, self.count))
-        if engine := self.study.diesel:
-            curve = (self.days.weight, engine.idle_litres_per_kw_hour, engine.litres_per_kwh)
-            table[range(self.years), self.running] = diesel.fuel_litres(engine.unit_kw, 0.0, *curve)
+        if generator := self.study.diesel:
+            curve = (self.days.weight, generator.idle_litres_per_kw_hour, generator.litres_per_kwh)
+            table[range(self.years), self.running] = diesel.fuel_litres(generator.unit_kw, 0.0, *curve)
             table[range(self.years), self.made] = diesel.fuel_litres(0.0, 1.0, *curve)
         return table
 
@@ -126,15 +130,15 @@ class Accounts:
                 count, discounted, left = self._renewals(place, technology, wear)
                 parts["upkeep"][place] = unit * technology.om_per_year * self.discount.sum()
                 parts["replacement"][place] = price * discounted
-                worth = price * (1.0 if count else paid) * self.discount[-1]
-                parts["residual value"][place] = -worth * left
+                residual = price * (1.0 if count else paid) * self.discount[-1]
+                parts["residual value"][place] = -residual * left
                 if place == BATTERY:
-                    parts["residual value"] += worth * self._extra_wear(wear).sum(axis=0)
-        if engine := self.study.diesel:
-            kw_hours = engine.unit_kw * self.days.weight * self.discount
-            parts["upkeep"][self.running] = kw_hours * engine.upkeep_per_kw_hour
-            parts["replacement"][self.running] = kw_hours * engine.capital / engine.life_hours
-            parts["fuel"] = engine.fuel_price * self.discount @ self.litres()
+                    parts["residual value"] += residual * self._extra_wear(wear).sum(axis=0)
+        if generator := self.study.diesel:
+            kw_hours = generator.unit_kw * self.days.weight * self.discount
+            parts["upkeep"][self.running] = kw_hours * generator.upkeep_per_kw_hour
+            parts["replacement"][self.running] = kw_hours * generator.capital / generator.life_hours
+            parts["fuel"] = generator.fuel_price * self.discount @ self.litres()
         return parts
 
     def objectives(self, wear: Wear) -> dict[str, Floats]:
@@ -145,12 +149,12 @@ class Accounts:
             emissions[place] = unit * technology.co2_kg * (1.0 + renewed)
             land[place] = unit * technology.land_m2
             jobs[place] = unit * technology.jobs
-        if engine := self.study.diesel:
-            worn_kw = engine.unit_kw * self.days.weight / engine.life_hours
-            emissions[self.running] = worn_kw * engine.co2_kg
-            jobs[self.running] = worn_kw * engine.jobs
-            emissions += engine.co2_kg_per_litre * self.litres().sum(axis=0)
-            jobs[self.credited] = engine.jobs_per_gwh * self.days.weight / 1e6
+        if generator := self.study.diesel:
+            worn_kw = generator.unit_kw * self.days.weight / generator.life_hours
+            emissions[self.running] = worn_kw * generator.co2_kg
+            jobs[self.running] = worn_kw * generator.jobs
+            emissions += generator.co2_kg_per_litre * self.litres().sum(axis=0)
+            jobs[self.credited] = generator.jobs_per_gwh * self.days.weight / 1e6
         lighting[LAMPS] = 100.0 / self.lamps
         cost = np.sum(list(self.costs(wear).values()), axis=0)
         return {"cost": cost, "emissions": emissions / 1000, "land": land, "jobs": jobs, "lighting": lighting}

@@ -150,7 +150,9 @@ class Committer:
         nearly_off = thrifty & (part < _NEARLY_OFF)
         doubt = np.where(part > _NOISE, np.where(nearly_off, part, 1 - part), np.inf).reshape(-1, 24)
         rank = doubt.argsort(axis=1, kind="stable").argsort(axis=1)
-        chosen = (rank < _ROUNDED_AT_ONCE * np.isfinite(doubt).sum(axis=1, keepdims=True)).ravel() | (part > _NEARLY_ON)
+        fractional_hours = np.isfinite(doubt).sum(axis=1, keepdims=True)
+        nearest_whole = (rank < _ROUNDED_AT_ONCE * fractional_hours).ravel()
+        chosen = nearest_whole | (part > _NEARLY_ON)
         choices = []
         for hour in np.flatnonzero(chosen):
             column = columns[hour]

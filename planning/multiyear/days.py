@@ -7,7 +7,8 @@ import numpy as np
 from wattbazaar.assets.loads import appliance_day_wh
 from wattbazaar.core.arrays import Floats
 from wattbazaar.core.errors import InputError
-from wattbazaar.readers.series import read_energy
+from wattbazaar.planning.common.renewables import recorded_output_per_kw
+from wattbazaar.planning.common.typical_days import seasonal_mean_days
 from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.building.demand import expected_wh
 from wattbazaar.scenarios.schema.studies.multiyear import MultiyearStudy, PVChoice, WindChoice
@@ -36,10 +37,7 @@ def output_per_kw(study: MultiyearStudy, source: PVChoice | WindChoice | None, l
         climate = Climate(study.site, timeline, study.seed, label)
         return climate.pv_per_kw(source) if isinstance(source, PVChoice) else climate.wind_per_kw(source)
     place = f"{label}: {'pv' if isinstance(source, PVChoice) else 'wind'}.output"
-    recorded: Floats = read_energy(source.output, timeline, place).values.sum(axis=1) / 1000
-    if recorded.max() > 1.5:
-        raise InputError(f"{place} reaches {recorded.max():.4g} kW; divide it by the plant's rating in kW")
-    return recorded
+    return recorded_output_per_kw(source.output, timeline, place)
 
 
 def lighting_day_kw(study: MultiyearStudy) -> Floats:
@@ -52,13 +50,15 @@ def lighting_day_kw(study: MultiyearStudy) -> Floats:
 def representative_days(study: MultiyearStudy, label: str) -> Days:
     timeline = study.timeline()
     count = study.economics.representative_days
-    hour = (timeline.month - 1) * count // 12 * 24 + timeline.slot_of_day
     demand = np.zeros(timeline.slots)
     for user in study.users:
         demand += user.count * expected_wh(user.load, timeline, f"{label}: users.{user.name}.load") / 1000
     if not demand.any():
         raise InputError(f"{label}: users ask for no energy; give one of them a load above 0")
-    demand = np.bincount(hour, demand) / np.bincount(hour)
-    pv = np.bincount(hour, output_per_kw(study, study.pv, label)) / np.bincount(hour)
-    wind = np.bincount(hour, output_per_kw(study, study.wind, label)) / np.bincount(hour)
-    return Days(demand, np.tile(lighting_day_kw(study), count), pv, wind, study.economics.days_a_year / count)
+    return Days(
+        demand_kw=seasonal_mean_days(demand, timeline, count),
+        lighting_kw=np.tile(lighting_day_kw(study), count),
+        pv_per_kw=seasonal_mean_days(output_per_kw(study, study.pv, label), timeline, count),
+        wind_per_kw=seasonal_mean_days(output_per_kw(study, study.wind, label), timeline, count),
+        weight=study.economics.days_a_year / count,
+    )

@@ -54,31 +54,34 @@ class Microgrid(RelaxedModel):
         cost = np.array(request.weights) @ losses[: len(request.weights)]
         limited = np.isfinite(limits)
         if not request.weights[0]:
-            cost = cost + _TIE_BREAK * losses[0] * (np.abs(cost) @ high or 1.0) / (np.abs(losses[0]) @ high or 1.0)
+            objective_range = np.abs(cost) @ high or 1.0
+            cost_range = np.abs(losses[0]) @ high or 1.0
+            cost = cost + _TIE_BREAK * losses[0] * objective_range / cost_range
         penalties = np.array([_PENALTIES[name] for name in names])[limited] if request.soft else None
         return Aim(cost, low, high, losses[limited], limits[limited], penalties)
 
-    def solve(self, request: Request, lessons: Sequence[Any]) -> Solution:
+    def solve(self, request: Request, cuts: Sequence[Any]) -> Solution:
         """Size the plant for some wear, work out the wear that follows, and repeat until they agree (Figure 2)."""
-        sizer = Sizer(self.operation, lessons)
+        sizer = Sizer(self.operation, cuts)
         wear = self.usual_wear
-        answer = sizer.size(self.aim(request, wear), wear)
-        if answer is None:
+        sizing = sizer.size(self.aim(request, wear), wear)
+        if sizing is None:
             # A battery that is replaced often keeps more of its capacity.
             wear = self._steady_wear(np.ones(self.accounts.years))
-            answer = sizer.size(self.aim(request, wear), wear)
+            sizing = sizer.size(self.aim(request, wear), wear)
         for done in range(MOST_WEAR_ROUNDS):
-            if answer is None or self._wear_agrees(answer[1], wear):
+            if sizing is None or self._wear_agrees(sizing.decisions, wear):
                 break
             # Ever shorter steps settle a loop that would swing between two designs.
-            step = (self._life_used(answer[1]) - wear.used) / max(done, 1)
-            if done and np.abs(step).sum() * (1.0 - self.accounts.battery.end_of_life) <= self.study.accuracy.wear:
+            step = (self._life_used(sizing.decisions) - wear.used) / max(done, 1)
+            capacity_change = np.abs(step).sum() * (1.0 - self.accounts.battery.end_of_life)
+            if done and capacity_change <= self.study.accuracy.wear:
                 break
             wear = self._steady_wear(wear.used + step)
-            answer = sizer.size(self.aim(request, wear), wear)
-        if answer is None:
-            return Solution("infeasible", lessons=sizer.new_cuts)
-        decisions = answer[1]
+            sizing = sizer.size(self.aim(request, wear), wear)
+        if sizing is None:
+            return Solution("infeasible", cuts=sizer.new_cuts)
+        decisions = sizing.decisions
         accounts = self.accounts
         decisions[accounts.credited] = np.minimum(decisions[accounts.made], accounts.wanted_kwh(decisions[LAMPS]))
         losses = (accounts.losses(wear) @ decisions).tolist()
@@ -96,7 +99,8 @@ class Microgrid(RelaxedModel):
         if decisions[BATTERY] < 1e-3:
             return True
         wear = self._steady_wear(self._life_used(decisions))
-        error = np.abs(self.accounts.battery_kwh(assumed) @ decisions / decisions[BATTERY] - wear.capacity).max()
+        assumed_capacity = self.accounts.battery_kwh(assumed) @ decisions / decisions[BATTERY]
+        error = np.abs(assumed_capacity - wear.capacity).max()
         return bool(error <= self.study.accuracy.wear and np.array_equal(wear.replacements, assumed.replacements))
 
     def _presses_for_jobs(self, request: Request, losses: Sequence[float]) -> bool:
@@ -106,9 +110,9 @@ class Microgrid(RelaxedModel):
         k = self.study.goals.index("jobs")
         return request.weights[k] > request.weights[0] or losses[k] >= request.limits[k] - 1e-3 * abs(losses[k])
 
-    def repair(self, relaxed: Solution, lessons: Sequence[Any]) -> Solution:
+    def repair(self, relaxed: Solution, cuts: Sequence[Any]) -> Solution:
         """Run every year in whole units, enlarging the plant if need be, and bound the cost of any as good a design."""
-        sizer = Sizer(self.operation, lessons)
+        sizer = Sizer(self.operation, cuts)
         decisions = np.array(relaxed.data["decisions"])
         low, high = self.accounts.bounds()
         low[SIZES] = np.minimum(decisions, high)[SIZES]
@@ -120,7 +124,7 @@ class Microgrid(RelaxedModel):
             if margin:
                 if (larger := sizer.size(enlarge, wear, margin)) is None:
                     break
-                decisions[SIZES] = larger[1][SIZES]
+                decisions[SIZES] = larger.decisions[SIZES]
             self._round_sizes(decisions)
             if life := self.operate(decisions):
                 losses = self.accounts.losses(life.wear) @ life.decisions
@@ -177,4 +181,4 @@ class Microgrid(RelaxedModel):
         aim = replace(aim, limits=np.maximum(aim.limits, aim.rows @ life.decisions + 1e-9 * np.abs(aim.limits)))
         cost = float(aim.cost @ life.decisions)
         bound = sizer.size(aim, wear, rounds=rounds)
-        return None if bound is None else max(cost - bound[0], 0.0) / (abs(cost) or 1.0)
+        return None if bound is None else max(cost - bound.cost, 0.0) / (abs(cost) or 1.0)

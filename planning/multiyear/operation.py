@@ -145,11 +145,11 @@ class Operation:
 
     def _diesel(self, hourly: Hourly, given: Given, misses: Misses) -> list[cp.Constraint]:
         """Running units stay between minimum load and rating (eq. 26-28), and add up to the year's totals."""
-        engine = self.accounts.study.diesel
+        generator = self.accounts.study.diesel
         either_way = np.array([1.0, -1.0])
         return [
             hourly.diesel_kw <= self.unit_kw * hourly.running,
-            hourly.diesel_kw >= (engine.min_load if engine else 0.0) * self.unit_kw * hourly.running,
+            hourly.diesel_kw >= (generator.min_load if generator else 0.0) * self.unit_kw * hourly.running,
             hourly.running <= given.generators,
             cp.sum(hourly.running) == given.running_hours + either_way @ misses.running_hours,
             cp.sum(hourly.diesel_kw) == given.diesel_kwh + either_way @ misses.diesel_kwh,

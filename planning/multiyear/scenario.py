@@ -2,22 +2,13 @@
 
 from typing import Any
 
-from wattbazaar.core.sections import Section
+from wattbazaar.planning.common.costing import dearest_diesel_cost_per_kwh, paying_price
+from wattbazaar.planning.common.scenario_parts import heading, renewable, unused_name
 from wattbazaar.planning.multiyear.accounts import SIZES, Accounts
 from wattbazaar.planning.multiyear.days import lighting_day_kw
 from wattbazaar.planning.multiyear.life import Life, powers_kw
 from wattbazaar.scenarios.loading.writing import as_data, keys_for
 from wattbazaar.scenarios.schema.equipment import GeneratorParameters, PVParameters, Turbine
-from wattbazaar.scenarios.schema.studies.multiyear import Renewable
-
-_PRICE_MARGIN = 3.0
-"""Assumed: users pay up to this many times the plant's dearest cost of a kWh, since the plan means to serve them."""
-
-
-def _renewable(source: Renewable, model: type[Section], aged_kw: float) -> dict[str, Any]:
-    if source.output is not None:
-        return as_data(source.output, defaults=False) | {"scale": round(aged_kw, 6)}
-    return keys_for(source, model) | {"kw": round(aged_kw, 6)}
 
 
 def _battery(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
@@ -44,16 +35,16 @@ def _plant(accounts: Accounts, life: Life, year: int) -> dict[str, Any]:
     given = life.given(accounts, year)
     plant: dict[str, Any] = {}
     if study.pv and given.aged_pv_kw:
-        plant["pv"] = _renewable(study.pv, PVParameters, given.aged_pv_kw)
+        plant["pv"] = renewable(study.pv, study.pv.output, PVParameters, round(given.aged_pv_kw, 6))
     if study.wind and given.aged_wind_kw:
-        plant["wind"] = _renewable(study.wind, Turbine, given.aged_wind_kw)
+        plant["wind"] = renewable(study.wind, study.wind.output, Turbine, round(given.aged_wind_kw, 6))
     if given.battery_kwh:
         plant["battery"] = _battery(accounts, life, year)
-    if (engine := study.diesel) and given.generators:
-        plant["diesel"] = keys_for(engine, GeneratorParameters) | {
-            "kw": given.generators * engine.unit_kw,
+    if (generator := study.diesel) and given.generators:
+        plant["diesel"] = keys_for(generator, GeneratorParameters) | {
+            "kw": given.generators * generator.unit_kw,
             "units": round(given.generators),
-            "upkeep_per_kw_hour": engine.upkeep_per_kw_hour + engine.capital / engine.life_hours,
+            "upkeep_per_kw_hour": generator.upkeep_per_kw_hour + generator.capital / generator.life_hours,
         }
     return plant
 
@@ -77,10 +68,6 @@ def planned(accounts: Accounts, life: Life, year: int) -> dict[str, float]:
     }
 
 
-def _unused(name: str, taken: list[str]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
-
-
 def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[str, Any] | None:
     """Demand has grown and the plant has aged, but the calendar and the weather stay those of the study's data."""
     study = accounts.study
@@ -88,10 +75,10 @@ def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[
     if not (plant := _plant(accounts, life, year)):
         return None
     dearest = lcoe
-    if engine := plant.get("diesel"):
-        idle = engine["idle_litres_per_kw_hour"] * engine["fuel_price"] + engine["upkeep_per_kw_hour"]
-        dearest = max(lcoe, engine["litres_per_kwh"] * engine["fuel_price"] + idle / max(engine["min_load"], 0.1))
-    price = {"comfort_price": min(round(_PRICE_MARGIN * dearest, 6), 5e5)} if dearest > 0 else {}
+    if study.diesel and "diesel" in plant:
+        wear_per_kw_hour = study.diesel.capital / study.diesel.life_hours
+        dearest = max(lcoe, dearest_diesel_cost_per_kwh(study.diesel, wear_per_kw_hour))
+    price = {"comfort_price": paying_price(dearest)} if dearest > 0 else {}
     names = [user.name for user in study.users]
     households: list[dict[str, Any]] = [
         {"name": user.name, "load": as_data(user.load, defaults=False) | {"scale": user.load.scale * given.growth}}
@@ -101,17 +88,19 @@ def scenario_of(accounts: Accounts, life: Life, year: int, lcoe: float) -> dict[
     ]
     if given.coverage:
         lamps = {"profile_kw": (given.coverage * lighting_day_kw(study)).round(6).tolist()}
-        households.append({"name": _unused("street lights", names), "load": lamps, "essential_share": 1.0} | price)
+        households.append(
+            {"name": unused_name("street lights", names, "_"), "load": lamps, "essential_share": 1.0} | price
+        )
     fixed_cost = max(round(planned(accounts, life, year)["capital_per_day"], 6), 0.0)
-    operator = {"name": _unused("microgrid", names), "tariff": round(lcoe, 6), "fixed_cost_per_day": fixed_cost}
+    operator = {
+        "name": unused_name("microgrid", names, "_"),
+        "tariff": round(lcoe, 6),
+        "fixed_cost_per_day": fixed_cost,
+    }
     timeline = study.timeline()
-    return (
-        study.model_dump(include={"name", "currency", "seed"})
-        | {
-            "description": f"The community of the study {study.name} in year {year + 1} of its planned plant.",
-            "time": {"start": timeline.start, "days": timeline.days, "timezone": study.timezone},
-            "households": households,
-            "operators": [operator | plant],
-        }
-        | ({"site": as_data(study.site, defaults=False)} if study.site else {})
-    )
+    description = f"The community of the study {study.name} in year {year + 1} of its planned plant."
+    return heading(study, study.site, description) | {
+        "time": {"start": timeline.start, "days": timeline.days, "timezone": study.timezone},
+        "households": households,
+        "operators": [operator | plant],
+    }

@@ -1,11 +1,13 @@
 """Size the plant for relaxed operation, by Benders decomposition.
 
 A small master program chooses the sizes and each year's totals of diesel and cycling. Each year is then asked
-whether it can be run so. One that cannot gives a cut: a row `g` with `g @ given <= 0` for all that can, in any year.
+whether it can be run so. One that cannot gives a Benders cut: a row `g` with `g @ given <= 0` for all that can, in any
+year.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,13 @@ class Aim:
     limits: Floats
     penalties: Floats | None = None
     """Makes the limits soft: what a share of a row's range beyond its limit costs, in shares of the cost's."""
+
+
+class Sizing(NamedTuple):
+    """A solution of the master program."""
+
+    cost: float
+    decisions: Floats
 
 
 class Master:
@@ -72,11 +81,12 @@ class Master:
             years = np.flatnonzero(broken.max(axis=1, initial=0.0) > self._noise)
             if not len(years):
                 break
+            # Add each year's most broken cut, carried over from that year's `given` to the decisions.
             rows = np.einsum("yg,ygd->yd", cuts[broken[years].argmax(axis=1)], self._maps[years])
             self._add(rows[:, :-1], -rows[:, -1])
         return True
 
-    def solve(self, cuts: Floats, beat: float = np.inf) -> tuple[float, Floats] | None:
+    def solve(self, cuts: Floats, beat: float = np.inf) -> Sizing | None:
         """The least cost below `beat` and its decisions, by branch and bound on the few whole numbers."""
         program = self._program
         if not self._relaxed(cuts) or (value := program.objective / self._scale) >= beat:
@@ -85,13 +95,13 @@ class Master:
         place = next((k for k in WHOLE if abs(decisions[k] - round(decisions[k])) > 1e-6), None)
         if place is None:
             decisions[list(WHOLE)] = decisions[list(WHOLE)].round()
-            return value, decisions
+            return Sizing(value, decisions)
         best = None
         low = program.low[place]
         high = program.high[place]
         for branch in ((np.ceil(decisions[place]), high), (low, np.floor(decisions[place]))):
             program.low[place], program.high[place] = branch
-            best = self.solve(cuts, best[0] if best else beat) or best
+            best = self.solve(cuts, best.cost if best else beat) or best
         program.low[place] = low
         program.high[place] = high
         return best
@@ -116,7 +126,7 @@ class Sizer:
         return [cut.tolist() for cut in self.cuts[self._known :]]
 
     def runs(self, year: int, given: Floats) -> bool:
-        """Whether a year can be run as given, nearly enough. If not, a cut is learnt."""
+        """Whether a year can be run as given, nearly enough. If not, a Benders cut is added."""
         if year not in self._years:
             nearest = min(self._years, key=lambda other: abs(other - year), default=None)
             self._years[year] = self.operation.program(self._cost)
@@ -139,7 +149,12 @@ class Sizer:
             self.cuts = np.vstack([self.cuts, cut])
         return bool(cut @ given <= allowed)
 
-    def size(self, aim: Aim, wear: Wear, margin: float = 0.0, rounds: int = MOST_ROUNDS) -> tuple[float, Floats] | None:
+    def _all_run(self, years: list[int], given: Floats) -> bool:
+        """Every year is asked, even after one has failed, since each may give a cut."""
+        verdicts = [self.runs(year, given[year]) for year in years]
+        return all(verdicts)
+
+    def size(self, aim: Aim, wear: Wear, margin: float = 0.0, rounds: int = MOST_ROUNDS) -> Sizing | None:
         """A lower bound on the aim's cost, and decisions that reach it; None where no plant meets the aim."""
         maps = givens(self.accounts, wear, margin)
         master = Master(self.operation, aim, maps)
@@ -147,12 +162,12 @@ class Sizer:
         # A few years are enough to find most cuts. The rest are asked only once those agree.
         scouts = sorted({last, last // 2, 0}, reverse=True)
         others = [year for year in range(last, 0, -1) if year not in scouts]
-        answer = master.solve(self.cuts)
+        sizing = master.solve(self.cuts)
         for _ in range(rounds):
-            if answer is None:
+            if sizing is None:
                 break
-            given = maps @ np.append(answer[1], 1.0)
-            if all(min([self.runs(year, given[year]) for year in years], default=True) for years in (scouts, others)):
+            given = maps @ np.append(sizing.decisions, 1.0)
+            if self._all_run(scouts, given) and self._all_run(others, given):
                 break
-            answer = master.solve(self.cuts)
-        return answer
+            sizing = master.solve(self.cuts)
+        return sizing

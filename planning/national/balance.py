@@ -32,7 +32,7 @@ def reinforcement_per_mwh(curve: Reinforcement, penetration: float) -> float:
 
 
 def reinforcement_cost(curve: Reinforcement, mw: float, mwh_per_mw: float, demand_mwh: float) -> float:
-    """A year's cost, on all that the added capacity could make, spilt or not (Rana's Tables 11 and 12)."""
+    """A year's cost, on all that the added capacity could make, curtailed or not (Rana's Tables 11 and 12)."""
     charged_mwh = max(mw - curve.above_mw, 0.0) * mwh_per_mw
     return curve.multiplier * reinforcement_per_mwh(curve, mw * mwh_per_mw / demand_mwh) * charged_mwh
 
@@ -67,12 +67,14 @@ def balance(
     study: NationalStudy, plants: Sequence[Plant], demand: Floats, per_mw: dict[str, Floats], day: Ints
 ) -> Balance:
     """Nuclear, wind, solar and hydro run first; thermal plants make up the rest as far as they can."""
-    able = {plant.name: plant.mw * per_mw[plant.name] for plant in plants}
-    output = {plant.name: able[plant.name] * (1 - plant.flexible_share) for plant in plants if plant.kind != "thermal"}
+    available = {plant.name: plant.mw * per_mw[plant.name] for plant in plants}
+    output = {
+        plant.name: available[plant.name] * (1 - plant.flexible_share) for plant in plants if plant.kind != "thermal"
+    }
     residual = demand - sum(output.values(), np.zeros(len(demand)))
     for plant in plants:
         if plant.flexible_share and plant.mw:
-            held_mwh = np.asarray(np.bincount(day, able[plant.name]) * plant.flexible_share, dtype=np.float64)
+            held_mwh = np.asarray(np.bincount(day, available[plant.name]) * plant.flexible_share, dtype=np.float64)
             released = shave_peaks(residual, plant.mw - output[plant.name], held_mwh, day)
             output[plant.name] = output[plant.name] + released
             residual = residual - released
@@ -81,19 +83,19 @@ def balance(
         plant.name: running_cost_per_mwh(plant, study.co2_price_per_t) for plant in plants if plant.kind == "thermal"
     }
     merit_order = [[name] for name in sorted(thermal, key=thermal.__getitem__)]
-    lacking = residual.clip(min=0.0)
+    unmet = residual.clip(min=0.0)
     price = np.zeros(len(demand))
     for block in [list(thermal)] if study.thermal_dispatch == "average" and thermal else merit_order:
-        capacity = np.sum([able[name] for name in block], axis=0)
-        made = np.minimum(lacking, capacity)
+        capacity = np.sum([available[name] for name in block], axis=0)
+        made = np.minimum(unmet, capacity)
         per_capacity = 1 / capacity.clip(min=1e-300)
-        output |= {name: made * (able[name] * per_capacity) for name in block}
-        mean_cost = sum(able[name] * per_capacity * thermal[name] for name in block)
-        lacking = lacking - made
+        output |= {name: made * (available[name] * per_capacity) for name in block}
+        mean_cost = sum(available[name] * per_capacity * thermal[name] for name in block)
+        unmet = unmet - made
         price = np.where(made > _ROUNDING_MW, mean_cost, price)
-    price = np.where(lacking > _ROUNDING_MW, np.maximum(price, study.unserved_cost_per_mwh), price)
+    price = np.where(unmet > _ROUNDING_MW, np.maximum(price, study.unserved_cost_per_mwh), price)
     co2_t = np.sum([output[plant.name] * co2_t_per_mwh(plant) for plant in plants], axis=0)
-    return Balance(demand, output, (-residual).clip(min=0.0), lacking, price, co2_t)
+    return Balance(demand, output, (-residual).clip(min=0.0), unmet, price, co2_t)
 
 
 def capital_per_year(study: NationalStudy, plant: Plant) -> float:

@@ -65,9 +65,8 @@ def _from_weather(plant: Plant, timeline: Timeline, seed: int, label: str) -> Fl
     outputs = []
     for number, site in enumerate(plant.sites):
         # A seed for each site, or synthetic cloud and wind would be the same all over the country.
-        climate = Climate(
-            site, timeline, seed * 1000 + 2 * number + (plant.kind == "wind"), f"{label}.sites[{number + 1}]"
-        )
+        site_seed = seed * 1000 + 2 * number + (plant.kind == "wind")
+        climate = Climate(site, timeline, site_seed, f"{label}.sites[{number + 1}]")
         outputs.append(
             climate.pv_per_kw(PVParameters()) if plant.kind == "solar" else climate.wind_per_kw(_UTILITY_TURBINE)
         )

@@ -150,8 +150,8 @@ class _Search:
             for first, row in enumerate(payoff):
                 grid.close_met(tuple(last * (axis + 1 == first) for axis, last in enumerate(steps)), row.losses)
         # Whole values: all the slack together must be worth less than one unit of the first objective.
-        worth = 0.5 if self.whole else AUGMENTATION * (spans[0] or 1.0)
-        weights = (1.0, *(float(worth * 0.1**k / span) if span else 0.0 for k, span in enumerate(spans[1:])))
+        slack_weight = 0.5 if self.whole else AUGMENTATION * (spans[0] or 1.0)
+        weights = (1.0, *(float(slack_weight * 0.1**k / span) if span else 0.0 for k, span in enumerate(spans[1:])))
         self.counts["grid_points"] = total = grid.open.size
         found = []
         while cells := grid.loosest_open():

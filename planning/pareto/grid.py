@@ -43,6 +43,7 @@ class Grid:
         A walk through the grid one cell at a time would have to solve each of them, so solving them side by side
         wastes nothing.
         """
+        # `behind` marks each cell that is open, or stricter than an open one.
         behind = self.open
         for axis in range(self._axes):
             behind = np.logical_or.accumulate(behind, axis=axis)
@@ -66,7 +67,8 @@ class Grid:
     def close_tied(self, cell: Cell) -> bool:
         """Close a cell in which a known answer does as well as the optimum of a looser cell, and so is optimal too."""
         bound = self._optima[np.all(self._answered <= cell, axis=1)].max(initial=-math.inf)
-        tied = self._reached[np.all(self._reached > cell, axis=1) & (self._optima <= bound)]
+        meets_limits = np.all(self._reached > cell, axis=1)
+        tied = self._reached[meets_limits & (self._optima <= bound)]
         for ends in tied.tolist():
             self._close(cell, ends)
         return len(tied) > 0

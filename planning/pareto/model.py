@@ -29,8 +29,8 @@ class Solution:
     losses: Sequence[float] = ()
     gap: float | None = None
     data: dict[str, Any] = field(default_factory=dict)
-    lessons: Sequence[Any] = ()
-    """What later solves may reuse, such as cuts."""
+    cuts: Sequence[Any] = ()
+    """Benders cuts, or anything else that later solves may reuse."""
 
     @property
     def found(self) -> bool:
@@ -48,13 +48,13 @@ class Model(ABC):
     """Each objective's name and sense. The first is optimised while the others are limited."""
 
     @abstractmethod
-    def solve(self, request: Request, lessons: Sequence[Any]) -> Solution:
-        """Answer a request, given the lessons of all earlier rounds."""
+    def solve(self, request: Request, cuts: Sequence[Any]) -> Solution:
+        """Answer a request, given the cuts of all earlier rounds."""
 
 
 class RelaxedModel(Model):
     """A model that is searched in a relaxed form, and whose distinct answers are then repaired."""
 
     @abstractmethod
-    def repair(self, relaxed: Solution, lessons: Sequence[Any]) -> Solution:
+    def repair(self, relaxed: Solution, cuts: Sequence[Any]) -> Solution:
         """A solution of the full model that lies near `relaxed`."""

@@ -42,7 +42,7 @@ class Program(Model):
         self._problem = cp.Problem(cp.Minimize(weighted), [*constraints, *within])
         self._linear = self._problem.is_qp() and all(loss.is_pwl() for loss in self._losses)
 
-    def solve(self, request: Request, lessons: Sequence[Any]) -> Solution:
+    def solve(self, request: Request, cuts: Sequence[Any]) -> Solution:
         limited = np.isfinite(request.limits)
         self._weights.value = np.array(request.weights)
         self._limited.value = limited.astype(float)

@@ -14,7 +14,7 @@ from typing import Any
 from wattbazaar.planning.common.design import Context
 from wattbazaar.planning.pareto.model import Model, RelaxedModel, Request, Solution
 
-FORMAT = 1
+FORMAT = 2
 
 Job = Request | Solution
 """A request to solve, or a relaxed solution to repair."""
@@ -26,19 +26,19 @@ def _as_json(value: Any) -> str:
     return json.dumps(value, default=lambda array: array.tolist())
 
 
-def _answer(model: Model, job: Job, lessons: Sequence[Any]) -> str:
+def _answer(model: Model, job: Job, cuts: Sequence[Any]) -> str:
     if isinstance(job, Request):
-        return _as_json(asdict(model.solve(job, lessons)))
+        return _as_json(asdict(model.solve(job, cuts)))
     assert isinstance(model, RelaxedModel)
-    return _as_json(asdict(model.repair(job, lessons)))
+    return _as_json(asdict(model.repair(job, cuts)))
 
 
-def _answer_on_worker(search: str, build: Callable[[], Model], job: Job, lessons: Sequence[Any]) -> str:
+def _answer_on_worker(search: str, build: Callable[[], Model], job: Job, cuts: Sequence[Any]) -> str:
     """Each worker thread builds the model once for a search."""
     if getattr(_worker, "search", None) != search:
         _worker.model = build()
         _worker.search = search
-    return _answer(_worker.model, job, lessons)
+    return _answer(_worker.model, job, cuts)
 
 
 class Journal:
@@ -76,7 +76,7 @@ class Rounds(ExitStack):
         self._search = uuid.uuid4().hex
         self._journal = Journal(context.checkpoints / "pareto.jsonl" if context.checkpoints else None)
         self._saved = set(self._journal.answers)
-        self._lessons: list[Any] = []
+        self._cuts: list[Any] = []
         self._executor: Executor | None = None
 
     def run(self, jobs: Sequence[Job], tick: Callable[[int], None]) -> list[Solution]:
@@ -90,19 +90,19 @@ class Rounds(ExitStack):
                 self._journal.add(key, answer)
                 tick(len(jobs) - len(waiting) + done)
         answers = [self._journal.answers[key] for key in keys]
-        self._lessons = self._lessons + [lesson for answer in answers for lesson in answer.lessons]
-        return [replace(answer, lessons=()) for answer in answers]
+        self._cuts = self._cuts + [cut for answer in answers for cut in answer.cuts]
+        return [replace(answer, cuts=()) for answer in answers]
 
     def _answers(self, jobs: dict[str, Job], pending: ExitStack) -> Iterator[tuple[str, str]]:
         if self._context.executor is None or not jobs:
             for key, job in jobs.items():
-                yield key, _answer(self.model, job, self._lessons)
+                yield key, _answer(self.model, job, self._cuts)
             return
         if self._executor is None:
             self._executor = self.enter_context(self._context.executor())
         futures = {}
         for key, job in jobs.items():
-            future = self._executor.submit(_answer_on_worker, self._search, self._build, job, self._lessons)
+            future = self._executor.submit(_answer_on_worker, self._search, self._build, job, self._cuts)
             pending.callback(future.cancel)
             futures[future] = key
         for future in as_completed(futures):

@@ -23,7 +23,7 @@ def _extremes() -> dict[str, float]:
     limits = (math.inf, math.inf, study.pareto.worst["land"], math.inf, math.inf)
     for k, name in enumerate(study.goals[:4]):
         relaxed = model.solve(Request(tuple(float(other == k) for other in range(5)), limits), cuts)
-        cuts += relaxed.lessons
+        cuts += relaxed.cuts
         best[name] = abs(model.repair(relaxed, cuts).losses[k])
     return best
 

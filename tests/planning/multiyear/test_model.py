@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wattbazaar.planning.multiyear.answer import design_of
 from wattbazaar.planning.multiyear.days import Days, representative_days
 from wattbazaar.planning.multiyear.microgrid import Microgrid
+from wattbazaar.planning.multiyear.result import design_of
 from wattbazaar.planning.multiyear.wear import life_used, wear_from
 from wattbazaar.planning.pareto.model import Request
 
@@ -21,7 +21,7 @@ TABLE_7 = {"pv.kw": 156, "battery.kwh": 462, "diesel.units": 1, "wind.units": 0}
 def designed(study, days, limits=(INF,) * 4):
     model = Microgrid(study, days)
     relaxed = model.solve(Request((1.0, 0.0, 0.0, 0.0, 0.0), (INF, *limits)), ())
-    repaired = model.repair(relaxed, relaxed.lessons)
+    repaired = model.repair(relaxed, relaxed.cuts)
     life = model.operate(repaired.data["decisions"])
     return design_of(model.accounts, life, repaired.gap, 1)
 

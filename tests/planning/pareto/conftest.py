@@ -27,7 +27,7 @@ class Listed(Model):
         self.maximised = {f"f{k + 1}": True for k in range(self.losses.shape[1])}
         self.calls = 0
 
-    def solve(self, request, lessons):
+    def solve(self, request, cuts):
         self.calls += 1
         allowed = self.losses[(self.losses <= request.limits).all(axis=1)]
         if not len(allowed):

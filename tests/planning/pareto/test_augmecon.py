@@ -129,8 +129,8 @@ def test_workers_change_neither_the_front_nor_the_solves(workers, listed):
 
 def test_a_solve_that_gives_up_is_counted_and_prunes_nothing(listed):
     class Tired(listed):
-        def solve(self, request, lessons):
-            answer = super().solve(request, lessons)
+        def solve(self, request, cuts):
+            answer = super().solve(request, cuts)
             return Solution("unsolved") if self.calls == 5 else answer
 
     front = search(partial(Tired, [(k, 9 - k) for k in range(10)]), intervals="exact")

@@ -77,9 +77,9 @@ def _months(house: House, flows: pd.DataFrame) -> pd.DataFrame:
 def _verdict(best: dict[str, Any], pv: dict[str, Any], years: int, currency: str) -> str:
     payback = best["payback_years"]
     when = f"does not pay back within {years} years" if math.isnan(payback) else f"pays back in {payback:.1f} years"
-    words = f" The system saves {best['saving']:,.0f} {currency} a year and costs {best['first_cost']:,.0f} to buy"
-    words += f"; after upkeep it {when}."
+    text = f" The system saves {best['saving']:,.0f} {currency} a year and costs {best['first_cost']:,.0f} to buy"
+    text += f"; after upkeep it {when}."
     if not math.isnan(pv.get("payback_years", math.nan)):
         price = f"{pv['value_per_kwh']:g} {currency}"
-        words += f" The PV alone pays back in {pv['payback_years']:.1f} years if each kWh it makes is worth {price}."
-    return words
+        text += f" The PV alone pays back in {pv['payback_years']:.1f} years if each kWh it makes is worth {price}."
+    return text

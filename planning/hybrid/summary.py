@@ -28,11 +28,10 @@ def finding(study: HybridStudy, figures: dict[str, Any], details: dict[str, Any]
             text += " That beats a line to the grid at any distance."
         else:
             text += f" A line to the grid is cheaper only if it is shorter than {figure(km)} km"
-            text += (
-                "."
-                if distance is None
-                else f", so at {distance:g} km {'extend the grid' if distance < km else 'build the plant'}."
-            )
+            if distance is not None:
+                choice = "extend the grid" if distance < km else "build the plant"
+                text += f", so at {distance:g} km {choice}"
+            text += "."
     return text
 
 
@@ -74,7 +73,11 @@ def no_solution(best: Sized) -> str:
     keys, facts = _broken(best)
     sizes = _binding(best, fixed_too=True)
     missing = [f"[{name}]" for name in ("pv", "battery", "diesel") if name not in best.system.study.components]
-    cures = [f"raise {' or '.join(sizes)}"] * bool(sizes) + [f"add {' or '.join(missing)}"] * bool(missing)
+    cures = []
+    if sizes:
+        cures.append(f"raise {' or '.join(sizes)}")
+    if missing:
+        cures.append(f"add {' or '.join(missing)}")
     return f"no design meets {keys}. The best found {facts}; {', or '.join([*cures, 'ease that limit'])}"
 
 

@@ -33,14 +33,14 @@ def finding(design: Design, study: FeederStudy) -> str:
     cost = design.objectives["cost"]
     lcoe = design.objectives["lcoe"]
     penalties = design.details["penalties"]
-    words = f"Build {listed(parts) or 'nothing new'}. The system costs {cost:,.2f} {study.currency} a year"
+    text = f"Build {listed(parts) or 'nothing new'}. The system costs {cost:,.2f} {study.currency} a year"
     if penalties >= 0.005:
-        words += f", of which {penalties:,.2f} is penalties; the rest is"
+        text += f", of which {penalties:,.2f} is penalties; the rest is"
     elif not math.isnan(lcoe):
-        words += ", or"
+        text += ", or"
     if math.isnan(lcoe):
-        return f"{words} spent without serving anyone."
-    return f"{words} {figure(lcoe)} {study.currency} for each kWh served."
+        return f"{text} spent without serving anyone."
+    return f"{text} {figure(lcoe)} {study.currency} for each kWh served."
 
 
 def notes(design: Design, solution: Solution) -> list[str]:
