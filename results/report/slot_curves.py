@@ -84,8 +84,8 @@ def _market(book: SlotBook, zones: list[str], currency: str) -> list[Block]:
         return [f"In {where}, nobody bid or offered."]
     formed = book.zones.loc[zones, "price"].dropna().round(6)
     prices = sorted({formed.min(), formed.max()}) if len(formed) else []
-    bought = orders.loc[orders["is_buy"] == True, "filled_kwh"].sum()
-    sold = orders.loc[orders["is_buy"] == False, "filled_kwh"].sum()
+    bought = orders.loc[orders["is_buy"], "filled_kwh"].sum()
+    sold = orders.loc[~orders["is_buy"], "filled_kwh"].sum()
     amounts = f"{number(bought)} kWh were bought" + (
         f" and {number(sold)} kWh sold" if number(bought) != number(sold) else ""
     )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import plotly.graph_objects as go
 
+from wattbazaar.results.metrics.groups import group_label
 from wattbazaar.results.report.charts import figure, text
 from wattbazaar.results.report.comparisons import summary
 from wattbazaar.results.report.findings import signed
@@ -42,7 +43,9 @@ def _chart(comparison: ComparisonFolder, by: str) -> list[go.Figure]:
     member = "member" if by == "kind" else "home"
     chart = figure("", f"Gain for each {member} ({comparison.summary['currency']})", 320)
     for name, part in rows.groupby("run", sort=False):
-        chart.add_bar(x=[text(who) for who in part["who"]], y=part["surplus_change"], name=text(name))
+        chart.add_bar(
+            x=[text(group_label("income", who)) for who in part["who"]], y=part["surplus_change"], name=text(name)
+        )
     return [chart.update_layout(showlegend=True).update_xaxes(type="category")]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from wattbazaar.results.metrics.groups import group_label
 from wattbazaar.results.report.charts import BLUE, GREY, PALETTE, RED, figure, text
 from wattbazaar.results.report.sweeps.summary import SweepSummary, cell
 
@@ -98,7 +99,7 @@ def gains(summary: SweepSummary, rows: pd.DataFrame, title: str) -> go.Figure:
     chart = _upright("", title, 340)
     for case, part in rows.groupby("case"):
         chart.add_bar(
-            x=[text(who) for who in part["who"]],
+            x=[text(group_label("income", who)) for who in part["who"]],
             y=part["difference"],
             error_y=_bars(part["high"] - part["difference"]),
             name=text(summary.called(case)),
