@@ -13,7 +13,7 @@ import tomli_w
 from wattbazaar.core.errors import InputError
 from wattbazaar.core.sections import Section
 from wattbazaar.scenarios.loading.documents import Document, read_document
-from wattbazaar.scenarios.loading.normalising import conform
+from wattbazaar.scenarios.loading.normalising import normalise
 from wattbazaar.scenarios.loading.scenario import load_scenario, study_references
 from wattbazaar.scenarios.schema.scenario import Scenario
 from wattbazaar.scenarios.schema.studies import KINDS, schema_of, validate_study
@@ -35,7 +35,7 @@ class Draft:
         if "study" in draft.data and not draft.is_study:
             validate_study(document)
         with suppress(InputError):  # The form shows what is wrong.
-            draft.data = conform(draft.data, draft.schema)
+            draft.data = normalise(draft.data, draft.schema)
         draft.data = _as_json(draft.data)
         return draft
 

@@ -99,7 +99,7 @@ def build_scenario(
     price = paying_price(dearest)
     name = unused_name("mini-grid", {user.name for user in study.users}, " operator")
     description = f"The community of the study {study.name}, with its planned plant."
-    scenario = heading(study, study.site, description) | {
+    scenario: dict[str, Any] = heading(study, study.site, description) | {
         "time": {"start": timeline.start, "days": scenario_days(system), "timezone": study.timezone},
         "households": [_household(user, price, columns.get(user.name)) for user in study.users],
         "operators": [{"name": name, "tariff": tariff, "fixed_cost_per_day": max(fixed_cost_per_day, 0.0)} | operator],

@@ -43,9 +43,8 @@ def _chart(comparison: ComparisonFolder, by: str) -> list[go.Figure]:
     member = "member" if by == "kind" else "home"
     chart = figure("", f"Gain for each {member} ({comparison.summary['currency']})", 320)
     for name, part in rows.groupby("run", sort=False):
-        chart.add_bar(
-            x=[text(group_label("income", who)) for who in part["who"]], y=part["surplus_change"], name=text(name)
-        )
+        labels = [text(group_label(by, who)) for who in part["who"]]
+        chart.add_bar(x=labels, y=part["surplus_change"], name=text(name))
     return [chart.update_layout(showlegend=True).update_xaxes(type="category")]
 
 
