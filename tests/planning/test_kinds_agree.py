@@ -47,7 +47,7 @@ def test_a_subsidy_is_taken_for_what_is_priced_and_refused_for_the_rest(name):
     plain = study(name)
     assert study(name, {"policy.capital_subsidy": dict.fromkeys(plain.offered, 0.5)}).policy.capital_subsidy
     for technology in set(plain.technologies) - set(plain.offered):
-        with pytest.raises(InputError, match=rf"capital_subsidy\.{technology} has no first cost"):
+        with pytest.raises(InputError, match=rf"capital_subsidy\.{technology} has no capital cost"):
             study(name, {f"policy.capital_subsidy.{technology}": 0.5})
 
 
