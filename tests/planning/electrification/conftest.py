@@ -5,7 +5,7 @@ from wattbazaar.planning.common.design import Context
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.studies import validate_study
 
-# With no interest and lives of a year, a first cost of 365 is 1 a day.
+# With no interest and lives of a year, a capital cost of 365 is 1 a day.
 VALLEY = {
     "study": "electrification",
     "economics": {"discount_rate": 0},
