@@ -35,7 +35,7 @@ _HOMES = {
     "new": "api.new",
     "clear": "api.clear",
     "compare": "api.compare",
-    "plan": "experiments.plan",
+    "plan": "api.plan",
     "reproduce": "api.reproduce",
     "settle": "api.settle",
     "statement": "api.statement",
@@ -58,6 +58,7 @@ if TYPE_CHECKING:
     from wattbazaar.api.environment import parallel_env as parallel_env
     from wattbazaar.api.inspect import inspect as inspect
     from wattbazaar.api.new import new as new
+    from wattbazaar.api.plan import plan as plan
     from wattbazaar.api.report import report as report
     from wattbazaar.api.reproduce import reproduce as reproduce
     from wattbazaar.api.run import run as run
@@ -68,7 +69,6 @@ if TYPE_CHECKING:
     from wattbazaar.core.errors import CheckError as CheckError
     from wattbazaar.core.errors import InputError as InputError
     from wattbazaar.core.errors import InputWarning as InputWarning
-    from wattbazaar.experiments.plan import plan as plan
     from wattbazaar.market.mechanisms.matching import Matching as Matching
     from wattbazaar.market.mechanisms.mechanism import Promises as Promises
     from wattbazaar.market.mechanisms.trades import Trade as Trade

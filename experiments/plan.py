@@ -6,17 +6,16 @@ import time
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from wattbazaar.core.progress import Progress, silent
 from wattbazaar.experiments.executors.workers import start_workers
-from wattbazaar.experiments.fronts import choose_point
-from wattbazaar.results.storage.outputs import Folder, cache_folder, into, report_may_fail
+from wattbazaar.experiments.fronts import Choice
+from wattbazaar.results.storage.outputs import cache_folder, report_may_fail
 from wattbazaar.results.storage.staging import staged
 from wattbazaar.scenarios.loading.documents import FORMAT, Document, Source, read_document
 from wattbazaar.scenarios.loading.identity import digest
 from wattbazaar.scenarios.loading.writing import files_of, write_document
-from wattbazaar.scenarios.schema.studies import validate_study
 from wattbazaar.scenarios.schema.studies.base import Study
 
 if TYPE_CHECKING:
@@ -33,65 +32,39 @@ def read_study(source: Source | Document) -> Document:
     return read_document(source)
 
 
-def plan(
-    study: Source | Document,
+def write_plan(
+    document: Document,
+    spec: Study,
+    folder: Path,
     *,
-    out: Folder | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    report: bool = True,
+    chosen: Choice | None = None,
+    report: bool = False,
     force: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
-    point: int | None = None,
-    year: int | None = None,
     progress: Progress = silent,
 ) -> "PlanResult":
-    """Work out what to build.
+    """Answer `spec`, the validated `document`, or export the `chosen` point of its front; and write `folder`."""
+    with staged(folder, force, "plan", [Path(document.label), *files_of(spec)]) as stage:
+        from wattbazaar.planning.common.design import Context
+        from wattbazaar.results.plan import PlanResult
 
-    Args:
-        study: A path, a shipped name, or a mapping with a study's keys. With `point`, the folder of a plan that has a
-            Pareto front.
-        out: The folder to write; by default a temporary one that lasts as long as the result.
-        overrides: Values by dotted key. None removes a key.
-        report: Whether to write report.html.
-        force: Replace earlier results in `out`.
-        workers: How many processes a long search uses.
-        scheduler: The address of a Dask scheduler, to use in place of local processes.
-        point: The number of a point on the front, which is written as a plan of its own, with no new search.
-        year: With `point`, where the study spans several years: the one whose scenario is written.
-        progress: Called with the stage's name, the steps done and, where known, the steps in all.
+        checkpoints = cache_folder() / "checkpoints" / digest(spec)
+        executor = partial(start_workers, workers, scheduler, files_of(spec)) if workers > 1 or scheduler else None
+        planner = importlib.import_module(f"wattbazaar.planning.{spec.study}")
+        began = time.perf_counter()
+        context = Context(document.label, progress, checkpoints, workers, executor)
+        design = chosen.export(planner, spec, context) if chosen else planner.plan(spec, context)
+        _write(spec, design, time.perf_counter() - began, stage)
+        if report:
+            from wattbazaar.results.report.studies import write_plan_report
 
-    Raises:
-        InputError: The input cannot be used.
-        CheckError: No solution exists.
-    """
-    chosen = choose_point(study, point, year, overrides, out, workers > 1 or scheduler is not None)
-    document = read_study(chosen.study if chosen else study).changed(overrides)
-    spec = validate_study(document)
-
-    def produce(folder: Path) -> "PlanResult":
-        with staged(folder, force, "plan", [Path(document.label), *files_of(spec)]) as stage:
-            from wattbazaar.planning.common.design import Context
-            from wattbazaar.results.plan import PlanResult
-
-            checkpoints = cache_folder() / "checkpoints" / digest(spec)
-            executor = partial(start_workers, workers, scheduler, files_of(spec)) if workers > 1 or scheduler else None
-            planner = importlib.import_module(f"wattbazaar.planning.{spec.study}")
-            began = time.perf_counter()
-            context = Context(document.label, progress, checkpoints, workers, executor)
-            design = chosen.export(planner, spec, context) if chosen else planner.plan(spec, context)
-            _write(spec, design, time.perf_counter() - began, stage)
-            if report:
-                from wattbazaar.results.report.studies import write_plan_report
-
-                progress("Writing the report", 0, None)
-                with report_may_fail(folder):
-                    write_plan_report(PlanResult(stage))
-        if not chosen:
-            shutil.rmtree(checkpoints, ignore_errors=True)
-        return PlanResult(folder)
-
-    return into(out, produce)
+            progress("Writing the report", 0, None)
+            with report_may_fail(folder):
+                write_plan_report(PlanResult(stage))
+    if not chosen:
+        shutil.rmtree(checkpoints, ignore_errors=True)
+    return PlanResult(folder)
 
 
 def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
@@ -106,12 +79,12 @@ def _write(spec: Study, design: "Design", seconds: float, folder: Path) -> None:
         write_json({"format": FORMAT, "points": design.points}, folder / "points.json")
     heading = {"format": FORMAT} | spec.model_dump(include={"name", "description", "currency", "seed", "study"})
     apart = ("tables", "scenario", "points")
-    answer = {key: value for key, value in vars(design).items() if not key.startswith(apart)}
+    result = {key: value for key, value in vars(design).items() if not key.startswith(apart)}
     tables = {
         name: {"rows": len(table), "text": [column for column, kind in table.dtypes.items() if kind.kind == "O"]}
         for name, table in design.tables.items()
     }
-    write_json(heading | answer | {"seconds": round(seconds, 3), "tables": tables}, folder / "plan.json")
+    write_json(heading | result | {"seconds": round(seconds, 3), "tables": tables}, folder / "plan.json")
 
 
 def _write_scenario(design: "Design", study: str, folder: Path) -> None:

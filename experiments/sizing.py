@@ -59,7 +59,7 @@ def _study(reference: FromStudy, scenario: Document, label: str) -> Document:
 
 
 def _cached_plan(study: Document, subsidy: float, progress: Progress) -> "PlanResult":
-    from wattbazaar.experiments.plan import plan
+    from wattbazaar.experiments.plan import write_plan
     from wattbazaar.results.plan import PlanResult
     from wattbazaar.scenarios.loading.identity import digest
     from wattbazaar.scenarios.schema.studies import validate_study
@@ -68,11 +68,12 @@ def _cached_plan(study: Document, subsidy: float, progress: Progress) -> "PlanRe
     study = study.changed(asked.side_studies)
     if subsidy:
         study = study.changed({"policy.capital_subsidy": dict.fromkeys(asked.offered, subsidy)})
-    folder = cache_folder() / "plans" / digest(validate_study(study))
+    spec = validate_study(study)
+    folder = cache_folder() / "plans" / digest(spec)
     if not (folder / "plan.json").is_file():
         # Several workers may plan it at once; the first to finish wins, and the others' plans are the same.
         mine = folder.with_name(f"{folder.name}-{uuid.uuid4().hex[:8]}")
-        plan(study, out=mine, report=False, progress=progress)
+        write_plan(study, spec, mine, progress=progress)
         try:
             mine.rename(folder)
         except OSError:

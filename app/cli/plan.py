@@ -28,8 +28,9 @@ def command(
     force: Force = False,
 ) -> None:
     """Work out what to build, and write a scenario that trades in it."""
+    from wattbazaar.api.plan import plan
     from wattbazaar.experiments.fronts import is_plan
-    from wattbazaar.experiments.plan import plan, read_study
+    from wattbazaar.experiments.plan import read_study
     from wattbazaar.results.storage.staging import chosen_or_new
     from wattbazaar.scenarios.loading.overrides import parse_settings
 

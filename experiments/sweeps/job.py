@@ -107,9 +107,11 @@ def _trade(scenario: Scenario, folder: Path, extras: Extras) -> dict[str, Any]:
 
 
 def _plan(study: Heading, label: str, folder: Path) -> dict[str, Any]:
-    from wattbazaar.experiments.plan import plan
+    from wattbazaar.experiments.plan import write_plan
+    from wattbazaar.scenarios.schema.studies import validate_study
 
-    result = plan(Document(as_data(study), label, folder.parent), out=folder, report=False)
+    document = Document(as_data(study), label, folder.parent)
+    result = write_plan(document, validate_study(document), folder)
     figures = result.objectives | {"public_cost": result.summary["public_cost"], "gap": result.gap}
     units = result.summary["units"] | {"public_cost": result.summary["units"].get("cost", study.currency)}
     sizes = numbers_in(result.assets, "assets")

@@ -1,8 +1,9 @@
 """The five cases of Loralai (Mughal 2023, chapter 4)."""
 
+from wattbazaar.api.plan import plan
 from wattbazaar.api.published import Row
 from wattbazaar.core.progress import silent
-from wattbazaar.experiments.plan import plan, read_study
+from wattbazaar.experiments.plan import read_study
 from wattbazaar.planning.electrification.model import Model
 from wattbazaar.planning.electrification.region import Region
 from wattbazaar.planning.electrification.search import Search

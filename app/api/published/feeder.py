@@ -1,7 +1,7 @@
 """The Watoto slides and Baran and Wu's feeder."""
 
+from wattbazaar.api.plan import plan
 from wattbazaar.api.published import Row
-from wattbazaar.experiments.plan import plan
 
 _SLIDES = "Aristidou et al., PyEPLAN slides, Watoto"
 _BARAN_WU = "Baran and Wu 1989, by pandapower"

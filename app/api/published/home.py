@@ -1,7 +1,8 @@
 """The home near Quetta (Rana 2024, sections 4.2-4.4)."""
 
+from wattbazaar.api.plan import plan
 from wattbazaar.api.published import Row
-from wattbazaar.experiments.plan import plan, read_study
+from wattbazaar.experiments.plan import read_study
 from wattbazaar.planning.home.economics import Investment
 from wattbazaar.results.plan import PlanResult
 from wattbazaar.scenarios.schema.studies.home import HomeStudy

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from wattbazaar.api.plan import plan
 from wattbazaar.api.published import Row
-from wattbazaar.experiments.plan import plan, read_study
+from wattbazaar.experiments.plan import read_study
 from wattbazaar.planning.multiyear.days import representative_days
 from wattbazaar.planning.multiyear.microgrid import Microgrid
 from wattbazaar.planning.pareto.model import Request

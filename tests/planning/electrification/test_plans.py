@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import wattbazaar
+from wattbazaar.api.plan import plan
 from wattbazaar.api.published.electrification import rows
 from wattbazaar.core.errors import InputError
-from wattbazaar.experiments.plan import plan
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
