@@ -33,6 +33,7 @@ def year(scratch: Path, days: int) -> Iterator[Row]:
     chain, both = time.process_time() - sealed, time.process_time() - began
     yield under(f"What the embedded chain adds to {days} days of `quetta`", chain, 3)
     yield Row("The same, with the hashing that every run does for its fingerprint", f"{figure(both)} s")
+    yield under("Its report, with the chain explorer", wattbazaar.report(folder).stat().st_size / 1e6, 10, "MB")
 
 
 def many_accounts(scratch: Path, count: int) -> Iterator[Row]:

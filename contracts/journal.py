@@ -81,7 +81,8 @@ def _entry(record: dict[str, Any]) -> Entry:
     else:
         transaction = ReportedCall(str(record["hash"]), record["from"].lower(), record["to"], from_hex(record["data"]))
     # What a holder's call did depends on who made it, so its sender has to be readable.
-    if record["function"] not in OWN_FUNCTIONS and len(from_hex(transaction.sender)) != 20:
+    needs_sender = "raw" not in record or record["function"] not in OWN_FUNCTIONS
+    if needs_sender and len(from_hex(transaction.sender)) != 20:
         raise ValueError("its sender is no address")
     events = [list(event) for event in record["events"]] if "events" in record else None
     receipt = Receipt(int(record["block"]), int(record["gas_used"]), events=events)

@@ -160,7 +160,7 @@ def _transactions(folder: Path, hour: _Hour) -> Scene:
         ("block", "what", "gas", "hash"),
         rows,
         f"The sale at {hour.start:%H:%M} is paid in block {paying.receipt.block}, by transaction "
-        f"{paying.transaction.hash[:10]}. The report's chain explorer shows it.",
+        f"{paying.transaction.hash[:10]}, as one trade for each pair of orders. The report's chain explorer shows it.",
         numeric=(0, 2),
     )
 

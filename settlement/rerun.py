@@ -54,9 +54,10 @@ def rerun(folder: Path, simulate: Simulate, run_code: bool, progress: Progress) 
     with tempfile.TemporaryDirectory(prefix="wattbazaar-") as scratch:
         again = Path(scratch)
         try:
-            scenario = load_scenario(_document(folder, confined=not code))
+            scenario = load_scenario(_document(folder, confined=not run_code))
         except InputError as error:
-            raise InputError(f"{folder}: its files verify, but it cannot be repeated from them: {error}") from None
+            cure = "" if run_code else ". Without --run-code, it may read only plain data from its own folder"
+            raise InputError(f"{folder}: its files verify, but it cannot be repeated: {error}{cure}") from None
         simulate(scenario, again, bool(stored.get("baseline")), progress, "optimum" in stored)
         seal(again, progress)
         faults = list(_statement_faults(folder, again)) or list(_result_faults(folder, again))

@@ -45,13 +45,14 @@ def sections(run: "RunFolder", chain: Mapping[str, Any] | None = None) -> list[S
         return [Section(_TITLE, [finding, *unread, *_hashes(summary)])]
     receipts = pd.DataFrame(chain["transactions"])
     accounts = len(chain["accounts"]) + chain["accountsLeftOut"]
+    settled = sum(period["root"] is not None for period in chain["periods"])
     cards = [
-        Card("Periods settled", f"{entry['periods_settled']:,} of {len(summary['periods']):,}", _mode(entry)),
+        Card("Periods settled", f"{settled:,} of {len(chain['periods']):,}", _mode(entry)),
         Card("Accounts", f"{accounts:,}"),
         Card("Transactions", f"{len(receipts):,}", f"in {receipts['block'].nunique():,} blocks"),
         Card("Gas used", f"{receipts['gas'].sum():,}", f"at most {receipts['gas'].max():,} at once"),
     ]
-    notes = [Note(f"Period {one['period']} was adjusted: {one['reason']}") for one in entry["adjustments"]]
+    notes = [Note(f"Period {one['period']} was adjusted: {one['reason']}") for one in entry.get("adjustments", [])]
     if outside_calls := int(receipts["outside"].sum()):
         notes.append(Note(f"Calls from wallets or scripts: {outside_calls:,}. The explorer marks them as outside."))
     caveat = ", a public test key that anyone can sign with" if chain["publicKey"] else ""
@@ -101,7 +102,7 @@ def _finding(entry: dict[str, Any], summary: Mapping[str, Any]) -> Block:
 
 
 def _mode(entry: dict[str, Any]) -> str:
-    return f"with {entry['trades']:,} signed trades" if entry["mode"] == "trade" else "by net payments"
+    return f"with {entry.get('trades', 0):,} signed trades" if entry["mode"] == "trade" else "by net payments"
 
 
 def _calculator(receipts: pd.DataFrame, served_kwh: float, currency: str) -> Markup:

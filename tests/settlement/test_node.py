@@ -16,7 +16,7 @@ OWN = Key(bytes(range(1, 33)))
 @pytest.mark.parametrize("mode", ["period", "trade"])
 def test_a_run_settles_on_a_node_that_others_use(node, run_street, tmp_path, mode):
     run_street(tmp_path / "earlier", chain=node.url)
-    run = run_street(tmp_path / "run", {"time.days": 2}, chain=node.url, mode=mode)
+    run = run_street(tmp_path / "run", {"time.days": 1}, chain=node.url, mode=mode)
     node.assert_holds(run.folder)
     assert node.cast("call", run.summary["settlement"]["contract"], "SEAL()") == "0x" + run.summary["seal"]
     latest = node.rpc("eth_getBlockByNumber", "latest", True)

@@ -55,7 +55,7 @@ function wireExplorer(box) {
 
   const action = (number) => {
     const { action, outside } = chain.transactions[number];
-    return outside ? [action, " ", el("span.tag", {}, "outside")] : sentence(action);
+    return outside ? [action, " ", el("span.badge", {}, "outside")] : sentence(action);
   };
   const gasOf = (inBlock) => inBlock.reduce((sum, number) => sum + chain.transactions[number].gas, 0);
 
@@ -165,8 +165,8 @@ function wireExplorer(box) {
 
   const search = el("input", { type: "search", placeholder: "Name, address, hash or block", "aria-label": "Search the chain" });
   search.onchange = () => go(search.value.trim() ? ["search", search.value.trim()] : ["blocks"]);
-  const tab = (kind) => el("button.more", { type: "button", onclick: () => go([kind]) }, `All ${kind}`);
-  box.append(el("div.bar", {}, tab("blocks"), tab("accounts"), search), trailBar, view);
+  const tab = (kind) => el("button.boxed", { type: "button", onclick: () => go([kind]) }, `All ${kind}`);
+  box.append(el("div.toolbar", {}, tab("blocks"), tab("accounts"), search), trailBar, view);
   const first = chain.accounts.findIndex(([name]) => name === chain.openAccount);
   if (first >= 0) trail = [["accounts"], ["account", first]];
   show();

@@ -42,7 +42,7 @@ const ExplorerParts = (() => {
   function table(titles, items, rowOf = (item) => item) {
     const cell = (tag, content, place) => el(`${tag}.${titles[place].endsWith("#") ? "number" : ""}`, {}, content);
     const body = el("tbody");
-    const more = el("button.more", { type: "button", onclick: () => addPage(10 * ROWS_A_PAGE) });
+    const more = el("button.boxed", { type: "button", onclick: () => addPage(10 * ROWS_A_PAGE) });
 
     function addPage(size) {
       const first = body.rows.length;
@@ -58,7 +58,7 @@ const ExplorerParts = (() => {
     return el("div.table", { tabindex: 0 }, el("table", {}, head, body), more);
   }
 
-  const facts = (pairs) => el("dl.facts", {}, pairs.filter(Boolean).map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
+  const facts = (pairs) => el("dl.fields", {}, pairs.filter(Boolean).map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
 
   // A step chart of `points`, each with a `balance` in millionths, a `label`, a `hint` and an `open` function.
   function balanceChart(points, currency, width) {

@@ -121,7 +121,7 @@ const explorerStatement = (() => {
     })];
     fill(sheet,
       table(["Item", `Amount (${chain.currency})#`], [...billed.map(itemRow), [el("strong", {}, "Total"), total]]),
-      el("button.more", { type: "button", onclick: explorer.refresh }, "Restore the figures"),
+      el("button.boxed", { type: "button", onclick: explorer.refresh }, "Restore the figures"),
       rows?.flows.rows.length > 0 && [el("h4", {}, "Meter readings"), slots(rows.flows, chain.currency, rehashRows)],
       rows?.trades.rows.length > 0 && el("details", {}, el("summary", {}, counted(rows.trades.rows.length, "trade")), trades(rows.trades, chain.currency)),
       !rows && el("p.small", {}, "Its meter readings and trades enter the leaf by their hashes. The app and ", el("code", {}, "wattbazaar statement"), " show them."));

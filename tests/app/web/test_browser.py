@@ -234,6 +234,27 @@ def test_a_bill_shows_its_proof_checked_and_a_forged_journal_caught(page, site, 
     expect(page.locator(".verdict.bad")).to_contain_text("The proof failed")
 
 
+def test_the_chain_leads_from_a_block_to_a_bill_that_can_be_tampered_with(page, quetta):
+    page.goto("#/runs/village/chain")
+    view = page.locator(".explorer .view")
+    view.get_by_role("button", name="Block").last.click()
+    view.get_by_role("button", name="0x").click()
+    expect(view).to_contain_text("Decoded call: settle(")
+    view.locator("tbody").first.get_by_role("button", name="Statement").first.click()
+    expect(view.get_by_role("status")).to_contain_text("The proof holds")
+    view.get_by_label("Bought (kWh) at").first.fill("99")
+    expect(view.get_by_role("status")).to_contain_text("The proof fails")
+    view.get_by_role("button", name="Restore the figures").click()
+    expect(view.get_by_role("status")).to_contain_text("The proof holds")
+    assert fits_a_phone(page)
+
+    page.goto("#/runs/village/bills/hamlet-2bed-3")
+    expect(page.locator(".verdict.good")).to_contain_text(quetta.summary["seal"])
+    page.get_by_role("link", name="See it on the chain").click()
+    expect(view).to_contain_text("Account hamlet-2bed-3")
+    expect(view.locator("svg.balance")).to_be_visible()
+
+
 def test_plan_a_front_pick_a_point_and_trade_in_it(page, site):
     change(page, "loralai-1")
     press(page, "Objective")

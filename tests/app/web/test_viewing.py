@@ -67,6 +67,14 @@ def test_a_bill_is_found_and_its_proof_checked(app, street_run, tmp_path):
     assert wattbazaar.verify(tmp_path / "mine.json", journal=street_run.folder).participant == "<i>a/b-2"
 
 
+def test_the_explorer_fetches_any_part_of_the_chain(app, street_run):
+    assert '"source":"/api/runs/street/chain"' in app.get("runs/street/chain")["html"]
+    assert len(app.get("runs/street/chain/rows/1/0")["flows"]["rows"]) == 48
+    assert app.get("runs/street/chain/transaction/2")["events"][-1][0] == "PeriodSettled"
+    for key in ("transaction/99", "period/-1", "rows/0", "rows/0/9", "account/x", "nothing"):
+        app.get(f"runs/street/chain/{key}", 404)
+
+
 def test_a_forged_bill_fails_its_check(app, street_run):
     flows = shutil.copytree(street_run.folder, app.root / "runs" / "forged") / "flows.parquet"
     table = pd.read_parquet(flows)
