@@ -103,7 +103,8 @@ class EmbeddedChain(Chain):
             cost = len(data(item)) + 500
             if block and (size + cost > _BLOCK_BYTES or data(item)[:4] != data(block[0])[:4]):
                 yield block
-                block, size = [], 0
+                block = []
+                size = 0
             block.append(item)
             size += cost
         if block:

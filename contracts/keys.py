@@ -42,7 +42,8 @@ TEST_KEY = Key(bytes.fromhex("ac0974bec39a17e36ba4a6b4d238ff944bacb478cbed5efcae
 
 def operator_key() -> Key:
     """The key in WATTBAZAAR_KEY or in the file that WATTBAZAAR_KEYSTORE names; with neither, the test key."""
-    text, keystore = os.environ.get("WATTBAZAAR_KEY"), os.environ.get("WATTBAZAAR_KEYSTORE")
+    text = os.environ.get("WATTBAZAAR_KEY")
+    keystore = os.environ.get("WATTBAZAAR_KEYSTORE")
     if text and keystore:
         raise SetupError("WATTBAZAAR_KEY and WATTBAZAAR_KEYSTORE are both set; unset one")
     if keystore:

@@ -87,7 +87,8 @@ def inspect(key: str) -> Json:
 @routes.post("/drafts")
 def begin() -> Json:
     """From a `shipped` name, an `upload` and its `keys`, or the `file` ("scenario" or "study") of a run or plan."""
-    place, body = workspace(), _body()
+    place = workspace()
+    body = _body()
     folder = place.scratch_folder()
     if "upload" in body:
         file = place.upload(str(body["upload"]))
@@ -148,7 +149,8 @@ def download(key: str) -> Response:
 
 @routes.post("/drafts/<key>/job")
 def start(key: str) -> Json:
-    place, draft = workspace(), workspace().draft(key)
+    place = workspace()
+    draft = workspace().draft(key)
     function, shelf = ("plan", "plans") if draft.is_study else ("run", "runs")
     place.jobs.submit(Job(function, draft.document, place.free_result(shelf, draft.data.get("name", "unnamed"))))
     return job()
@@ -156,7 +158,8 @@ def start(key: str) -> Json:
 
 @routes.post("/plans/<name>/points/<int:point>")
 def export(name: str, point: int) -> Json:
-    place, year = workspace(), request.args.get("year", type=int)
+    place = workspace()
+    year = request.args.get("year", type=int)
     out = place.free_result("plans", f"{name[:30]}-point-{point}" + (f"-year-{year}" if year else ""))
     place.jobs.submit(Job("plan", place.result("plans", name), out, {"point": point, "year": year}))
     return job()

@@ -65,7 +65,8 @@ def locate(message: str, data: dict[str, Any]) -> dict[str, Any]:
     """An error's `message`, the `path` in `data` of the dotted key that it begins with, and the `rest` of it."""
     message = re.sub(r"\[+([a-z_]+)\]+", r"\1", message.removeprefix("draft: "))
     path: list[str | int] = []
-    node, rest = data, message
+    node = data
+    rest = message
     while step := _step(node, rest, inside=bool(path)):
         key, node, rest = step
         path += [] if key is None else [key]
@@ -75,7 +76,8 @@ def locate(message: str, data: dict[str, Any]) -> dict[str, Any]:
 def _step(node: Any, text: str, inside: bool) -> tuple[str | int | None, Any, str] | None:
     """The key or place that `text` begins with, what is there, and the rest of the text."""
     if numbered := re.match(r"\[(\d+)\]", text):
-        place, rest = int(numbered[1]) - 1, text[numbered.end() :]
+        place = int(numbered[1]) - 1
+        rest = text[numbered.end() :]
         # A list of one may be written as the bare entry.
         return (place, node[place], rest) if isinstance(node, list) and place < len(node) else (None, node, rest)
     if inside and not text.startswith("."):

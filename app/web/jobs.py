@@ -87,7 +87,8 @@ class Jobs:
         try:
             state = self._follow(job)
         except (EOFError, OSError):
-            state, job.error = "failed", "the work stopped without a word, perhaps for lack of memory; try fewer days"
+            state = "failed"
+            job.error = "the work stopped without a word, perhaps for lack of memory; try fewer days"
             self._stop_worker()
         for partial in job.out.parent.glob(f".{job.out.name}.{'?' * 8}.partial"):
             shutil.rmtree(partial, ignore_errors=True)
@@ -130,7 +131,8 @@ def _perform(pipe: Connection, function: str, source: Any, options: dict[str, An
             raise _Cancelled
         pipe.send(("progress", stage, int(done), total and int(total)))
 
-    state, message = "done", None
+    state = "done"
+    message = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
@@ -138,8 +140,10 @@ def _perform(pipe: Connection, function: str, source: Any, options: dict[str, An
         except _Cancelled:
             state = "cancelled"
         except (InputError, CheckError, OSError) as error:
-            state, message = "failed", str(error)
+            state = "failed"
+            message = str(error)
         except Exception as error:
             traceback.print_exc()
-            state, message = "failed", f"wattbazaar failed with {error!r}; the terminal has the details"
+            state = "failed"
+            message = f"wattbazaar failed with {error!r}; the terminal has the details"
     return state, message, list(dict.fromkeys(str(one.message) for one in caught if one.category is InputWarning))

@@ -47,7 +47,8 @@ class Replay:
                 self._orders -= len(self._books.popitem(last=False)[1][0])
             self._model.run_day()
         book, clearing, islands = self._books[number]
-        roster, zones = self._model.roster, self._model.zones
+        roster = self._model.roster
+        zones = self._model.zones
         orders = pd.DataFrame(
             {
                 "participant": np.array(roster.names, dtype=object)[book.owner],

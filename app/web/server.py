@@ -20,7 +20,8 @@ from wattbazaar.core.limits import MAX_FILE_BYTES
 from wattbazaar.web import editing, viewing
 from wattbazaar.web.workspace import Workspace, workspace
 
-_LOOPBACK, _USUAL_PORT = "127.0.0.1", 8765
+_LOOPBACK = "127.0.0.1"
+_USUAL_PORT = 8765
 _POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -56,7 +57,8 @@ def _shared(name: str) -> Response:
 
 def _refuse_strangers() -> None:
     """Any site that the user visits can aim requests at loopback, and can point a name of its own there."""
-    host, headers = request.headers.get("Host", "").lower(), request.headers
+    host = request.headers.get("Host", "").lower()
+    headers = request.headers
     from_elsewhere = headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none") and request.path != "/"
     foreign_origin = headers.get("Origin", f"http://{host}") != f"http://{host}"
     if host not in current_app.config["OWN_HOSTS"] or foreign_origin or from_elsewhere:
@@ -96,7 +98,8 @@ def serve(folder: Path, port: int | None, browser: bool) -> None:
         raise InputError(f"{folder}: is a file; name a folder for the results, and upload the file on the page")
     logging.getLogger("werkzeug").setLevel(logging.WARNING)
     with _listen(port) as listener, tempfile.TemporaryDirectory(prefix="wattbazaar-") as scratch:
-        port, place = listener.getsockname()[1], Workspace(folder, Path(scratch))
+        port = listener.getsockname()[1]
+        place = Workspace(folder, Path(scratch))
         server = make_server(_LOOPBACK, port, create_app(place, port), threaded=True, fd=listener.fileno())
         address = f"http://{_LOOPBACK}:{port}/"
         try:

@@ -136,7 +136,8 @@ def curves(name: str, slot: int) -> Json:
 @routes.get("/runs/<name>/accounts")
 def accounts(name: str) -> Json:
     """Those whose name or kind holds the text `like`."""
-    found, like = _run(name), request.args.get("like", "").lower()
+    found = _run(name)
+    like = request.args.get("like", "").lower()
     bills = found.bills[["participant", "kind", "net_cost"]]
     bills = bills[(bills["participant"] + "\n" + bills["kind"]).str.lower().str.contains(like, regex=False)]
     shown = bills.head(_MOST_ACCOUNTS).to_numpy().tolist()

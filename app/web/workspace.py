@@ -26,7 +26,8 @@ class Workspace:
     """Results go where the command line would put them, in `root`'s runs/ and plans/."""
 
     def __init__(self, root: Path, scratch: Path) -> None:
-        self.root, self._scratch = root.resolve(), scratch.resolve()
+        self.root = root.resolve()
+        self._scratch = scratch.resolve()
         self.jobs = Jobs()
         self.drafts: dict[str, Draft] = {}
         self.uploads: dict[str, Path] = {}
