@@ -58,7 +58,7 @@ const ExplorerParts = (() => {
     return el("div.table", { tabindex: 0 }, el("table", {}, head, body), more);
   }
 
-  const facts = (pairs) => el("dl.fields", {}, pairs.filter(Boolean).map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
+  const facts = (pairs) => el("dl.definitions", {}, pairs.filter(Boolean).map(([name, value]) => [el("dt", {}, name), el("dd", {}, value)]));
 
   // A step chart of `points`, each with a `balance` in millionths, a `label`, a `hint` and an `open` function.
   function balanceChart(points, currency, width) {
