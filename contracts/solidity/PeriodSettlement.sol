@@ -30,10 +30,13 @@ contract PeriodSettlement is EnergyCredit {
     uint256 private constant NET_BITS = (1 << 80) - 1;
     uint256 private constant KEPT_BITS = (((1 << 64) - 1) << 160) | (1 << 248);
 
+    // solhint wants immutables in capitals, and slither wants public ones in mixed case.
+    // slither-disable-start naming-convention
     /// @notice The seal of the run that this contract was deployed for.
     bytes32 public immutable SEAL;
     /// @notice The most seconds that a period may last.
     uint32 public immutable LONGEST_PERIOD;
+    // slither-disable-end naming-convention
 
     /// @notice The market's clock in Unix seconds, as the operator states it. It never runs backwards, and never
     /// further than `LONGEST_PERIOD` beyond `periodStart`.
