@@ -39,7 +39,9 @@ def restarts_daily(readings: Floats, steps_a_day: float) -> bool:
     changes = np.diff(readings[~np.isnan(readings)])
     days = np.ceil(len(readings) / steps_a_day)
     falls = np.count_nonzero(changes < 0)
-    return bool(falls <= days and np.count_nonzero(changes > 0) >= max(6, 5 * int(falls)))
+    return bool(
+        days - 2 <= falls <= days and (falls or days == 1) and np.count_nonzero(changes > 0) >= max(6, 5 * int(falls))
+    )
 
 
 def increments(readings: Floats) -> tuple[Floats, int]:

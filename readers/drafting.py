@@ -224,7 +224,7 @@ def _flows(found: Survey) -> list[Flow]:
             continue
         role = found.role or role_of(channel.name) or role_of(channel.heading) or record.provider.output
         form = 2 if figures["cumulative"] else 1 if figures["unit"] in WATTS else 0
-        if form == 0 and counters.restarts_daily(record.values[place], DAY / record.step):
+        if form != 1 and counters.restarts_daily(record.values[place], DAY / record.step):
             form = 3
         flows.append(Flow((channel.name,), np.nan_to_num(found.values[channel.name]), role, form))
     return flows

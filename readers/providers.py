@@ -71,6 +71,7 @@ KNOWN_COLUMNS = (
     KnownColumn("(spot|dayahead)pricedkk", "(DKK/MWh)", above=45),  # Energinet
     KnownColumn("co2emission", "(g/kWh)", above=5),  # Energinet
     KnownColumn("value_(inc|exc)_vat", "(p/kWh)", above=3),  # Octopus Energy
+    KnownColumn("settlement ?point ?price|lb?mp|(total_)?lmp_(da|rt)", "(USD/MWh)", above=10),  # ERCOT, PJM, CAISO
     KnownColumn("rrp", "(AUD/MWh)", above=20),  # AEMO
 )
 

@@ -20,7 +20,7 @@ from wattbazaar.readers.unit_names import Unit, parse_unit
 _NAMES = {
     "ghi": "ghi|g h|allsky sfc sw dwn|swgdn|(irradiance|radiation) surface|shortwave radiation|ssrd|fg lberg|gs 10"
     "|global( horizontal)?( solar)?( irradiance| radiation| irradiation)?|(solar )?(irradiance|radiation)"
-    "|surface solar radiation downwards|solarradiation|globalstrahlung|(solar )?irradiation",
+    "|surface solar radiation downwards|globalstrahlung|(solar )?irradiation",
     "dni": "dni|gb n|allsky sfc sw dni|direct normal( irradiance| radiation)?|beam irradiance",
     "dhi": "dhi|gd h|allsky sfc sw diff|diffuse( horizontal)? (irradiance|radiation)|fd lberg|ds 10|diffusstrahlung",
     "bhi": "bhi|direct( horizontal)? radiation|direct horizontal irradiance",

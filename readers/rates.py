@@ -19,11 +19,13 @@ _NAMED = {
 _ENERGY_USED = re.compile(r"consum|usage|verbrauch|verbruik|volume")
 _ENERGIES = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "gwh": "GWh", "gj": "GJ", "kw": "kWh", "mw": "MWh"}
 _PER = r"(?:/|\b(?:per|pro|par|por|je|pr)\b\.?)"
-_RATE = re.compile(rf"(?P<before>[^/(\[,;:]*?) ?(?P<per>{_PER}) ?(?P<energy>[kmg]?wh|gj|[km]w)(?![a-z])")
-_BARE_ENERGY = re.compile(r"(?P<before>[^/(\[,;:]*?) ?(?P<per>)(?P<energy>[kmg]wh)(?![a-z])")
+_RATE = re.compile(rf"(?P<before>[^/(\[,;:]*?) ?(?P<per>{_PER}) ?(?P<energy>[kmg]wh|(?:wh|gj|[km]w)(?![a-z]))")
+_BARE_ENERGY = re.compile(r"(?P<before>[^/(\[,;:]*?) ?(?P<per>)(?P<energy>[kmg]wh)[er]?(?![a-z])")
 _OTHER_DIVISOR = re.compile(rf"{_PER} ?(therms?|mm?btu|btu|m3|litres?|l|gal|mj|kj|twh|[km]vah?|[km]varh)\b")
 _BRACKETED_RATIO = re.compile(r"[(\[]([^/()\[\]]+)/([^/()\[\]]+)[)\]]")
-_PLAIN_WORDS = re.compile(r"|price|cost|rate|buy|sell|spot|fee|net|vat|tax|mwst|btw|pris|prix|cena|in|co2e?|\d+")
+_PLAIN_WORDS = re.compile(
+    r"|price|cost|rate|buy|sell|spot|fee|net|vat|tax|mwst|btw|pris|prix|cena|in|co2e?|currency|unit"
+)
 
 
 def _plain(heading: str) -> str:
@@ -54,7 +56,7 @@ def _from_match(found: re.Match[str], measure: str, currency: str | None) -> Uni
     energy = _ENERGIES[found["energy"]]
     before = found["before"].split()
     for count in (3, 2, 1):
-        amount = "".join(before[-count:])
+        amount = "".join(before[-count:]).lstrip("0123456789")  # A year, as in 2020$/MWh.
         unit = mass_unit(amount, energy) if measure == "co2" else money_unit(amount, energy, currency)
         if unit is None:
             continue
@@ -78,7 +80,9 @@ def rate_unit(heading: str, measure: str, currency: str | None = None) -> Unit |
         return unit
     last_word = "".join(found["before"].split()[-1:])
     in_brackets = text[: found.start()].endswith(("(", "["))
-    names_an_amount = found["per"] == "/" and (in_brackets or len(last_word) <= 3)
+    # Signs that are no letters are a currency's, spoilt by a wrong code page.
+    is_a_word = last_word.isascii() and last_word.isalpha()
+    names_an_amount = is_a_word and found["per"] == "/" and (in_brackets or len(last_word) <= 3)
     is_a_currency_code = measure == "price" and re.search(rf"\b{re.escape(last_word.upper())}\b", heading)
     if names_an_amount and not _PLAIN_WORDS.fullmatch(last_word) and not (is_a_currency_code and len(last_word) == 3):
         raise _unknown(heading, f"{last_word}/{found['energy']}", measure)

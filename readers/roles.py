@@ -16,12 +16,13 @@ from wattbazaar.readers.units import without_unit
 
 # Patterns for whole words, as `words` gives them. The first role that fits a heading is taken.
 _VOCABULARY = {
-    "derived": r"self ?consum\w*|eigenverbrauch|direkt ?verbr\w*|direct\w* consum\w*|consumed directly|autoconsum\w*"
+    "derived": r"self ?consum\w*|eigenverbrauch|direkt ?verbr\w*|direct\w* consum\w*|consumed directly|autocons\w*"
     r"|covered|eigendeckung|anteil|(gemeinschafts|rest)überschuss|überschusserzeugung"
     r"|limit|w ?lim|setpoint|forecast|prognose|nominal|rated|max|maximum|minimum",
-    "battery": r"batter(y|ie|ij)\w*|bat|akku|(dis)?charg(e|ed)|speicher",
+    "battery": r"batter(y|ie|ij)\w*|bat|akku|discharged?|speicher|powerwall",
     "export": r"export\w*|injectie|injection|einspeis\w*|\w*einspeisung|eingespeist\w*|teruglever\w*|teruggeleverd"
-    r"|feed ?in|fed in\w*|2 8 \d|received|return(ed)?|surplus|rev|to (the )?grid|sold|tot w ?out|vertid[ao]|immessa"
+    r"|feed ?in|fed in\w*|2 8 \d"
+    r"|received|ret|return(ed)?|^as(?= kwh)|surplus|rev|to (the )?grid|sold|tot w ?out|vertid[ao]|immessa"
     r"|überschuss|oddan[ae]",
     "import": r"from (the )?grid|grid consumption|netzbezug",
     "dc": r"dc ?ms|dc (power|input|leistung|w)|pdc ?\d*|p dc|mppt? ?\d*|string ?\d+|ppv ?\d|dc ?\d"
@@ -32,13 +33,14 @@ _VOCABULARY = {
     "inverter": r"inverter ?\d*|wechselrichter|omvormer|pac ?\d*|grid ?ms|tot wh out"
     r"|e ?(total|today|day)|dayield",
     "imported": r"import\w*|afname|offtake|\w*bezug|bezogen|levering|geleverd|delivered|fwd|1 8 \d|purchased|bought"
-    r"|prelevata|soutirage|pobran[ae]",
+    r"|^ae(?= kwh)|prelevata|soutirage|pobran[ae]",
     "net": r"net|netto|(?<!mini )(?<!micro )(?<!off )grid|netz",
     "load": r"gc|cl|loads?|consumption|consumed|usage|use|used|demand|\w*verbrauch|verbruik|consom+ation|consumo"
     r"|forbruk|forbrug|förbrukning|kulutus|zużycie",
 }
 _SAME_ROLE = {"imported": "import", "inverter": "pv"}
-_PHASE = r"l ?[123]|(ph|phs|phase|fase) ?[abc123]|[abc] phase|pac[123]"
+_PHASE = r"l ?[123]|(ph|phs|phase|fase) ?[abc123]|[abc] phase|pac[123]|[abc](?= (total )?act\b)|(?<=energy wh )[abc]"
+_WHOLE_HOME = ("home", "house", "household", "haus", "site", "building")
 _TARIFF = (
     r"(low |normal |high |day |night )?(tariff?|tarief|rate|register) ?\d?|(off |on |mid |super off )?peak|offpeak"
     r"|shoulder|ht|nt|hp|hc|hoch\w*tarif|nieder\w*tarif|heures \w+|[12] 8 [1-9]|controlled|economy 7|gc|cl|[eb]\d"
@@ -60,6 +62,9 @@ def _without(pattern: str, text: str) -> str:
 
 def role_of(heading: str) -> str:
     """A key of the vocabulary; empty if the heading does not say."""
+    # Meters call active energy A+ on its way in, and A- on its way out.
+    if direction := re.search(r"\b[AP]([+-])(?!\w)|(?<!\w)([+-])[AP]\b", heading):
+        return "import" if "+" in direction[0] else "export"
     text = words(heading)
     return next((role for role, pattern in _VOCABULARY.items() if _found(pattern, text)), "")
 
@@ -160,10 +165,27 @@ class _Arranger:
         self.flows = [whole if flow is flows[0] else flow for flow in self.flows if flow not in flows[1:]]
         self.result.remarks.append(f"Added up, as {reason}: {_listed(flows)}.")
 
+    def read_names_as_names(self) -> None:
+        """In a list of customers, Max is no maximum and Wind Street no turbine."""
+        unnamed = self.having("")
+        if len(unnamed) + len(self.having("derived")) == len(self.flows):
+            self.recast(self.having("derived"), "")
+        if len(unnamed) < 2 or 2 * len(unnamed) <= len(self.flows) or self.having("load", "import", "imported", "dc"):
+            return
+        named = [flow for flow in self.flows if flow.role == "derived" or (flow.role != "export" and flow.owner)]
+        self.recast([flow for flow in named if not (flow.role in ("pv", "inverter") and looks_solar(flow.wh))], "")
+
+    def find_the_home(self) -> None:
+        """A solar portal calls the consumption Home, beside Solar and Grid."""
+        homes = [flow for flow in self.having("") if flow.owner in _WHOLE_HOME]
+        if len(homes) == 1 and self.having("pv", "inverter") and not self.having("load"):
+            self.recast(homes, "load")
+
     def read_as_inverter_log(self) -> None:
         """An inverter logs one plant many times over: its DC inputs, its AC phases, their total, and counters."""
         if not self.having("dc", "inverter"):
             return
+        self.recast([flow for flow in self.having("") if _found("ac", words(flow.label))], "inverter")
         unnamed = [flow for flow in self.having("", "net") if looks_solar(flow.wh)]
         if self.having("inverter", "pv"):
             self.leave_out(unnamed, "as other channels of the inverter")
@@ -192,8 +214,11 @@ class _Arranger:
             ):
                 continue
             is_copy = flow.role == "pv" and re.sub(r"\.\d+$| #\d+$", "", flow.label) == original.label
-            if (is_copy and np.allclose(flow.wh, original.wh)) or (
-                flow.form > original.form and _is_same_energy(original.wh, flow.wh, 0.05)
+            is_daily_total = flow.form == 3 > original.form and flow.role == original.role != ""
+            if (
+                is_daily_total
+                or (is_copy and np.allclose(flow.wh, original.wh))
+                or (flow.form > original.form and _is_same_energy(original.wh, flow.wh, 0.05))
             ):
                 repeats.append(flow)
         self.leave_out(repeats, "as the same readings again")
@@ -314,10 +339,13 @@ def looks_solar(wh: Floats) -> bool:
 def arrange(flows: list[Flow]) -> Arrangement:
     """Sort a file's series into the homes and plants that they describe, counting no energy twice."""
     arranger = _Arranger(flows)
+    if len(flows) > 1 and len(arranger.having("derived")) < len(flows):
+        arranger.read_names_as_names()
+        arranger.find_the_home()
     if not arranger.having(*(set(_VOCABULARY) - {"derived", "battery"}), ""):
         if len(flows) > 1:
             return Arrangement(question=f"has no column that is plainly consumption or generation: {_listed(flows)}")
-        arranger.recast(flows, "")
+        arranger.recast(arranger.flows, "")
     if arranger.having("battery") and not arranger.having("load", ""):
         arranger.result.remarks.append("The site has a battery, whose effect is part of the readings used.")
     arranger.leave_out(arranger.having("battery"), "as a battery's flows")

@@ -66,6 +66,23 @@ CASES = {
         [(A, 0)],
     ),
     "homes called low and high": ({"low kWh": A, "high kWh": B}, [(A, 0), (B, 0)]),
+    "names that sound like roles": (
+        {"Max (kWh)": A, "Wind Street (kWh)": B, "Mill (kWh)": C, "School (kWh)": A / 2},
+        [(A, 0), (B, 0), (C, 0), (A / 2, 0)],
+    ),
+    "A+ and A-": ({"A+ (kWh)": DRAWN, "A- (kWh)": SENT}, [(DRAWN, SENT)]),
+    "phases by letter": (
+        {f"{kind} energy Wh ({phase})": kwh * 500 for phase in "AB" for kind, kwh in (("Active", A), ("Returned", B))},
+        [(A, B)],
+    ),
+    "a home with a battery": (
+        {"Home (kW)": A, "Solar (kW)": SUN, "Battery (kW)": B - 0.4, "Grid (kW)": A - SUN - B + 0.4},
+        [(A, SUN)],
+    ),
+    "daily and total yield": (
+        {"Daily yield (kWh)": SUN.reshape(4, 24).cumsum(axis=1).ravel(), "Total yield (kWh)": 9000 + SUN.cumsum()},
+        [(0, SUN)],
+    ),
     "a net meter": ({"kWh": A - SUN}, [(DRAWN, SENT)]),
     "exports as negatives": ({"Usage kWh": DRAWN, "Feed-in kWh": -SENT}, [(DRAWN, SENT)]),
     "both directions and PV": ({"From grid kWh": DRAWN, "To grid kWh": SENT, "Solar kWh": SUN}, [(A, SUN)]),

@@ -41,6 +41,8 @@ def table(heading, column):
         ("EUR", 1000, ["Preis in Euro pro MWh", "price_eur_mwh", "SpotPriceEUR"]),
         ("EUR", 100, ["c/kWh", "Hinta (snt/kWh)", "Preis ct/kWh", "c€/kWh", "euro cents per kWh", "price_ct_kwh"]),
         ("EUR", 100, ["Price (cents)", "Preis (Ct./kWh)", "price_cents", "ct EUR/kWh"]),
+        ("EUR", 1000, ["Price (EUR/MWhe)", "Price [Currency/MWh]", "Preis [â‚¬/MWh]", "Price (2020€/MWh)"]),
+        ("USD", 1000, ["LBMP ($/MWHr)", "Settlement Point Price"]),
         ("GBP", 100, ["Price p/kWh", "Unit rate (p)", "pence_per_kwh", "value_inc_vat", "Price (p/kWh) inc VAT"]),
         ("CHF", 100, ["Preis (Rp./kWh)"]),
         ("NOK", 100, ["Pris (øre/kWh)", "pris ore/kWh"]),
