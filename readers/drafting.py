@@ -117,11 +117,13 @@ class _Writer:
         negative = use.negative
         if negative is None and any(own["negative"] for own in figures):
             negative = "flip" if all(own["total_kwh"] < 0 for own in figures) else "zero"
-        total = " - ".join([" + ".join(map(self.selector, use.added)), *map(self.selector, use.subtracted)])
+        if column is None:
+            added = " + ".join(map(self.selector, use.added))
+            column = " - ".join([added, *map(self.selector, use.subtracted)])
         return self.table(
             names,
             role,
-            column=column or total,
+            column=column,
             unit=units.pop() if len(units) == 1 else None,
             cumulative=kinds.pop() if states_kind else None,
             negative=negative,

@@ -254,7 +254,9 @@ def _header(above: list[list[str]], kinds: list[str]) -> tuple[list[str], list[s
         titled = any(map(_TIME_HEADING.search, times))
         cells = [cell for place in values if (cell := _at(names, place))]
         if not cells or (all(map(UNIT_CELL.fullmatch, cells)) and not (titled and len(values) == 1)):
-            at, names, extra = at - 1, above[at - 1], names
+            extra = names
+            at -= 1
+            names = above[at]
             names = [name or _at(extra, place) for place, name in enumerate(names)]
     if len(names) == 1 < len(values):
         return [], [], len(above)

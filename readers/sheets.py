@@ -131,7 +131,7 @@ def _unpacked(sheet: Sheet) -> Sheet:
     if sheet.widths.max() > 1 or len(sheet) < 3:
         return sheet
     sample = [sheet.row(row)[0] for row in range(len(sheet))[-50:]]
-    packed = [cell for cell in sample if re.search(f"[{_SEPARATORS}]", cell) and not read_figure(cell)]
+    packed = [cell for cell in sample if re.search(rf"[{_SEPARATORS}].*\d", cell) and not read_figure(cell)]
     if len(packed) < 0.8 * len(sample):
         return sheet
     lines = [""] * int(sheet.lines[-1])

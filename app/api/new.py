@@ -65,7 +65,8 @@ def new(
     name = os.fspath(source)
     given = {key: value for key, value in keys.items() if value is not None}
     if name.lower().endswith(".toml") and out is None:
-        name, out = "scenario", name
+        out = name
+        name = "scenario"
     path = Path(f"{Path(name).stem or 'scenario'}.toml" if out is None else out)
     if path.is_dir() or path.suffix.lower() != ".toml":
         raise InputError(f"{path}: is not the name of a TOML file; choose one that ends in .toml with --out")
