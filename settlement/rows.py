@@ -53,7 +53,8 @@ def batch_rows(accounts: int) -> int:
 def batches(path: Path, size: int) -> Iterator[pa.RecordBatch]:
     text = [name for name in pq.read_schema(path).names if name in _TEXT]
     with pq.ParquetFile(path, read_dictionary=text, pre_buffer=False) as file:
-        yield from file.iter_batches(batch_size=size, use_threads=False)
+        if file.num_row_groups:  # Older pyarrow raises on a table with no rows.
+            yield from file.iter_batches(batch_size=size, use_threads=False)
 
 
 def microseconds(times: pa.Array) -> Ints:
