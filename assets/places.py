@@ -12,7 +12,9 @@ def great_circle_km(latitude: Any, longitude: Any, other_latitude: Any, other_lo
     north = np.radians(latitude)
     other_north = np.radians(other_latitude)
     east = np.radians(other_longitude - longitude)
-    haversine = np.sin((other_north - north) / 2) ** 2 + np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
+    by_latitude = np.sin((other_north - north) / 2) ** 2
+    by_longitude = np.cos(north) * np.cos(other_north) * np.sin(east / 2) ** 2
+    haversine = by_latitude + by_longitude
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
 
 

@@ -115,7 +115,9 @@ def synthetic_year(
         ghi = _clouded(clear, openness, irradiation_kwh_m2_day)
 
     # Assumed: the season swings 0.3 C a degree of latitude and peaks in mid July (north); the day, 6 C at 15:00.
-    season = 0.3 * np.clip(latitude, -40, 40) * np.cos(2 * np.pi * (hours / 24 - 197) / 365.25)
+    season_swing_c = 0.3 * np.clip(latitude, -40, 40)
+    days_from_peak = hours / 24 - 197
+    season = season_swing_c * np.cos(2 * np.pi * days_from_peak / 365.25)
     temperature = temperature_c + season + 6 * np.cos(2 * np.pi * (solar_hours - 15) / 24)
     # The Rayleigh distribution's inverse CDF, but for its scale.
     gusts = np.sqrt(-np.log(ndtr(_correlated(rng, len(times), _WIND_MEMORY))))

@@ -89,7 +89,9 @@ def _groups(first: RunResult, run: RunResult) -> Iterator[list[Any]]:
     for by, who, rows in groups_of(before.loc[shared, _TRAITS]):
         gain = change["surplus"][rows]
         counts = [int(rows.sum()), int((gain > NOTICEABLE).sum()), int((gain < -NOTICEABLE).sum())]
-        yield [by, who, *counts, *now[rows].mean().round(6), *change[rows].mean().round(6)]
+        means = now[rows].mean().round(6)
+        mean_changes = change[rows].mean().round(6)
+        yield [by, who, *counts, *means, *mean_changes]
 
 
 def _spending(run: RunResult) -> dict[tuple[str, str], float]:

@@ -152,7 +152,8 @@ def _narrowed(whole: Levels, history: list[Floats], reach: Floats, source: Ints)
         swung = at_own_bound | (size > reach - 1e-6)
         if len(history) > 2:
             earlier = history[-2] - history[-3]
-            undamped = (len(history) > 3) & (size > 0.9 * np.abs(earlier)) & (size < 1.1 * np.abs(earlier))
+            as_large_as_last = (size > 0.9 * np.abs(earlier)) & (size < 1.1 * np.abs(earlier))
+            undamped = (len(history) > 3) & as_large_as_last
             turned_back = move * earlier < 0
             swung = (swung | undamped) & turned_back
         causes_losses = source[whole.node] != whole.node

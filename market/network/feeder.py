@@ -62,7 +62,8 @@ class Feeder:
 
         # Nodes by lines: each of a line's two ends takes half of it.
         ends = np.concatenate([wiring.start, wiring.end])
-        halves = sparse.csr_array((np.full(2 * lines, 0.5), (ends, np.tile(np.arange(lines), 2))), (nodes, lines))
+        line_of_end = np.tile(np.arange(lines), 2)
+        halves = sparse.csr_array((np.full(2 * lines, 0.5), (ends, line_of_end)), (nodes, lines))
 
         def quickest(matrix: Any) -> Any:
             return matrix.toarray() if nodes <= _DENSE_UP_TO else sparse.csr_array(matrix)
@@ -132,5 +133,6 @@ def _paths(wiring: Wiring, source: int) -> tuple[Any, Any]:
             end = int(rooted.end[line])
             path[node] = [*path[start + end - node], (line, 1.0 if end == node else -1.0)]
     entries = np.array([(line, swap[node], way) for node, steps in path.items() for line, way in steps])
-    signed = sparse.csr_array((entries[:, 2], entries[:, :2].T.astype(np.int64)), shape=(lines, nodes))
+    places = entries[:, :2].T.astype(np.int64)
+    signed = sparse.csr_array((entries[:, 2], places), shape=(lines, nodes))
     return signed, via[swap] >= 0

@@ -71,7 +71,9 @@ def _given_positions_km(study: ElectrificationStudy) -> Floats:
     east = _column(study, "longitude")
     if np.isnan(north).all():
         return np.column_stack([_column(study, "x_km"), _column(study, "y_km")])
-    flat = np.column_stack(flat_km(north, east, (float(np.nanmean(north)), east[~np.isnan(east)][0])))
+    # The first longitude serves as the origin, since a mean would fail across the date line.
+    origin = (float(np.nanmean(north)), east[~np.isnan(east)][0])
+    flat = np.column_stack(flat_km(north, east, origin))
     return np.asarray(flat - np.nanmean(flat, axis=0))
 
 

@@ -109,14 +109,14 @@ def _size(study: FeederStudy, tree: Tree, days: DaySet, candidates: list[list[Wi
                 )
     wires = [wire for options in candidates for wire in options]
     owner = np.repeat(np.arange(len(candidates)), [len(options) for options in candidates])
-    r, x = (
-        per_unit(np.array([getattr(w, key) for w in wires]), network.kv, network.phases) for key in ("r_ohm", "x_ohm")
-    )
+    r = per_unit(np.array([wire.r_ohm for wire in wires]), network.kv, network.phases)
+    x = per_unit(np.array([wire.x_ohm for wire in wires]), network.kv, network.phases)
     drops = squared_drop(sparse.diags_array(r), sparse.diags_array(x), kw[owner], kvar[owner])
     of_line = sparse.csr_array((np.ones(len(wires)), (owner, np.arange(len(wires)))))
     # Only buses behind a new line are the sizing's concern.
     served = np.flatnonzero(tree.paths.T @ np.array([is_new(line) for line in tree.lines], dtype=float))
-    least = (tree.paths.T @ np.array([drops[owner == line].min() for line in range(len(candidates))]))[served]
+    least_by_line = np.array([drops[owner == line].min() for line in range(len(candidates))])
+    least = (tree.paths.T @ least_by_line)[served]
     if least.max() > 1 - lowest**2:
         raise CheckError(
             f"{label}: with the thickest conductors, the voltage at bus {tree.buses[served[least.argmax()]]} drops "

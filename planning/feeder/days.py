@@ -78,7 +78,10 @@ class DaySet:
         """A row for each day: demand as a share of the peak, and each renewable as a share of its own peak."""
         demand = self.demand_kw()
         peaks = np.maximum(self.unit_kw.max(axis=(0, 2), keepdims=True, initial=0.0), 1e-9)
-        parts = [demand / demand.sum(axis=1).max(), self.unit_kw / peaks / max(self.unit_kw.shape[1], 1) ** 0.5]
+        demand_shares = demand / demand.sum(axis=1).max()
+        # Divided by the root of their number, all renewables together weigh as much in a distance as one would.
+        output_shares = self.unit_kw / peaks / max(self.unit_kw.shape[1], 1) ** 0.5
+        parts = [demand_shares, output_shares]
         return np.concatenate(parts, axis=1).reshape(len(self.names), -1)
 
 

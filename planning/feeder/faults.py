@@ -87,8 +87,9 @@ def _energy_left(block: Block, units: BatteryUnits, drawn_kwh: Any, loses_one: b
     """Of n units that share their charge equally, the loss of one leaves (n - 1) / n."""
     rules = [drawn_kwh <= block.usable_kwh]
     if loses_one:
-        rules += [
-            drawn_kwh <= (n - 1) / n * block.usable_kwh + units.kwh * (block.most - n) / n * block.exceeds[n, 0]
-            for n in range(1, block.most + 1)
-        ]
+        for n in range(1, block.most + 1):
+            left_kwh = (n - 1) / n * block.usable_kwh
+            # The bound for n units is switched off where more than n stand.
+            slack_kwh = units.kwh * (block.most - n) / n * block.exceeds[n, 0]
+            rules.append(drawn_kwh <= left_kwh + slack_kwh)
     return rules

@@ -151,7 +151,9 @@ def _flow_check(model: Model, flow: Flow, exact: Flow) -> dict[str, Any]:
     }
     if model.flow is None:
         return check
-    real = case.r[model.wires, None] * (flow.kw**2 + flow.kvar**2) / flow.squared_voltage[case.tree.near]
+    # The relaxation is tight where the model loses no more than its own flows would.
+    squared_kva = flow.kw**2 + flow.kvar**2
+    real = case.r[model.wires, None] * squared_kva / flow.squared_voltage[case.tree.near]
     invented = (flow.loss_kw - real).sum(axis=0) / model.demand_kw.max()
     return check | {"tight": bool(invented.max() <= 1e-4), "relaxation_gap": max(float(invented.max()), 0.0)}
 

@@ -57,7 +57,9 @@ class Event:
         return np.array([np.maximum(part.value, 0.0) for part in (*self.support[:2], self.most_gain)])
 
     def keeps(self, cut: Cut) -> Any:
-        return self.lost_kw[cut.moments] <= cp.sum(cp.multiply(cut.weights, cp.vstack(self.support)[:, cut.moments]), 0)
+        support = cp.vstack(self.support)[:, cut.moments]
+        bearable = cp.sum(cp.multiply(cut.weights, support), 0)
+        return self.lost_kw[cut.moments] <= bearable
 
 
 def add_events(

@@ -67,7 +67,8 @@ class State:
             self._shed_by_bus = (moments, shed)
             rules = [cp.sum(shed, axis=0) == self.shed_kw[moments]]
         else:
-            shed = cp.multiply(self.shares[:, moments], np.ones((len(load), 1)) @ self.shed_kw[moments][None])
+            total_at_each_bus = np.ones((len(load), 1)) @ self.shed_kw[moments][None]
+            shed = cp.multiply(self.shares[:, moments], total_at_each_bus)
             rules = []
         kw = load - shed - at_bus @ self.kw[:, moments]
         kvar = self.load_kvar[:, moments] - cp.multiply(self.kvar_per_kw[:, moments], shed)
@@ -149,7 +150,8 @@ class BranchFlow:
         """Half of each line's shunt stands at either end. What an open choice would add is taken at nominal voltage."""
         first = self.wires[np.unique(self.lines, return_index=True)[1]]
         made = _by_row(halves @ case.b[first]) @ self.voltage
-        more = halves @ selector(case.line_of, len(first)).T @ cp.multiply(case.b - case.b[first][case.line_of], taken)
+        beyond_first_wire = cp.multiply(case.b - case.b[first][case.line_of], taken)
+        more = halves @ selector(case.line_of, len(first)).T @ beyond_first_wire
         return made + more[:, None] @ np.ones((1, self.kw.shape[1]))
 
     def _ratings(self, case: Case, reach: Floats) -> list[Any]:
@@ -161,7 +163,8 @@ class BranchFlow:
         # The sizes of the flows, so that the faces of one quadrant serve for all four.
         kw = cp.Variable((len(rows), reach.shape[1]))
         kvar = cp.Variable(kw.shape)
-        rules = [kw >= self.kw[rows], kw >= -self.kw[rows], kvar >= self.kvar[rows], kvar >= -self.kvar[rows]]
+        rules = [kw >= self.kw[rows], kw >= -self.kw[rows]]
+        rules += [kvar >= self.kvar[rows], kvar >= -self.kvar[rows]]
         most = limit[rows, None] * np.full(kw.shape, _APOTHEM)
         return rules + [np.cos(angle) * kw + np.sin(angle) * kvar <= most for angle in _FACES]
 
@@ -232,7 +235,9 @@ def lossless(case: Case, state: State, wires: Ints) -> Flow:
 def exact(case: Case, state: State, wires: Ints) -> Flow:
     """The AC power flow of a solved state, in which the source makes up whatever is missing."""
     tree = case.tree
-    shunts = np.bincount(np.r_[tree.near, tree.far], np.tile(case.b[wires] / 2, 2), len(tree.buses)).astype(float)
+    ends = np.concatenate([tree.near, tree.far])
+    half_shunts = np.tile(case.b[wires] / 2, 2)
+    shunts = np.bincount(ends, half_shunts, len(tree.buses)).astype(float)
     return exact_flow(tree.paths, (tree.near, tree.far), case.r[wires], case.x[wires], shunts, *state.drawn_values())
 
 

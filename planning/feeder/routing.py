@@ -73,12 +73,15 @@ def route(study: FeederStudy, label: str) -> Tree:
     weights = np.triu(np.nan_to_num(km + _LIFT_KM), 1)
     placed = not np.isnan(km).any()
     shortest = float(km[minimum_spanning_tree(weights).nonzero()].sum()) if placed else None
+    # The study's own lines are made lighter than any other, so the spanning tree takes them all.
     for ends in given:
         weights[min(ends), max(ends)] = _LIFT_KM / 2
     source = index[study.source]
     order, parent = breadth_first_order(minimum_spanning_tree(weights), source, directed=False)
     if len(order) < len(names):
-        apart = sorted(set(range(len(names))) - set(order.tolist()), key=lambda bus: not np.isnan(km[bus, bus]))
+        unreached = set(range(len(names))) - set(order.tolist())
+        # Name a bus without coordinates first, since that is the likely cause.
+        apart = sorted(unreached, key=lambda bus: not np.isnan(km[bus, bus]))
         raise InputError(
             f"{label}: buses.{names[apart[0]]} cannot be joined to the source, '{study.source}'; "
             "give both coordinates, or add a line under [[lines]]"

@@ -93,7 +93,8 @@ def _zones(model: Model) -> list[dict[str, Any]]:
         zones.append(keys_for(case.study.buses[number], Zone, defaults=False))
         zones[-1].pop("power_factor", None)
         if case.wires and kwh[number] > 0:
-            zones[-1]["power_factor"] = max(round(float(kwh[number] / np.hypot(kwh[number], kvarh[number])), 4), 0.1)
+            power_factor = float(kwh[number] / np.hypot(kwh[number], kvarh[number]))
+            zones[-1]["power_factor"] = max(round(power_factor, 4), 0.1)
     return zones
 
 

@@ -20,13 +20,16 @@ def bearable_kw(support: Floats, lag_s: float) -> Floats:
     inertia, damping, gain = support
     inertia = np.maximum(inertia, 1e-9 * (damping + gain) + 1e-12)
     stiffness = damping + gain + 1e-12
+    # The system's two poles are -decay ± spread.
     decay = (inertia + damping * lag_s) / (2 * inertia * lag_s)
     squared = decay**2 - stiffness / (inertia * lag_s)
     spread = np.sqrt(np.where(np.abs(squared) < 1e-12, 1e-12, squared).astype(complex))
     with np.errstate(all="ignore"):
         turn = np.log((1 - lag_s * (decay + spread)) / (1 - lag_s * (decay - spread)))
         # The first moment at which the slope is zero; a response that has none never overshoots.
-        when = np.where(squared < 0, turn.imag % (2 * np.pi) / (2 * spread.imag), turn.real / (2 * spread.real))
+        if_oscillating = turn.imag % (2 * np.pi) / (2 * spread.imag)
+        if_overdamped = turn.real / (2 * spread.real)
+        when = np.where(squared < 0, if_oscillating, if_overdamped)
         overshoot = np.sqrt(lag_s * gain / inertia) * np.exp(-decay * when)
     overshoots = (squared < 0) | (decay - spread.real > 1 / lag_s)
     return np.asarray(stiffness / (1 + np.where(overshoots & (when > 0), np.nan_to_num(overshoot), 0.0)))

@@ -54,7 +54,8 @@ def _problem(system: System, scale: float) -> cp.Problem:
     waiting = flow(hours.may_wait.any())
     pv = hours.pv * size.get("pv", 0.0)
     wind = hours.wind * size.get("wind", 0.0)
-    load = (hours.firm + hours.flexible) / scale + cp.hstack([np.zeros(1), waiting[:-1]]) - waiting
+    carried_over = cp.hstack([np.zeros(1), waiting[:-1]])
+    load = (hours.firm + hours.flexible) / scale + carried_over - waiting
     # The balances of the AC bus and of the DC bus. Any surplus is curtailed.
     limits = [
         pv * (1 - plant.pv_on_dc) + wind + diesel + inverted + unserved >= load + rectified + sold,

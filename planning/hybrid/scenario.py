@@ -67,7 +67,8 @@ def _own_series(system: System, sizes: Floats, label: str) -> dict[str, Floats]:
         share = study.flexibility.share_of(user.category or user.name) * bool(system.hours.may_wait.any())
         if share or user.weekly_scale:
             kwh = user_kwh(user, system.year.timeline, label)
-            series[user.name] = (1 - share) * kwh + share * kwh.sum() * when_served / max(when_served.sum(), 1e-12)
+            deferred_kwh = share * kwh.sum() * when_served / max(when_served.sum(), 1e-12)
+            series[user.name] = (1 - share) * kwh + deferred_kwh
     return series
 
 

@@ -78,7 +78,8 @@ def _group_kwh(user: User, timeline: Timeline, seed: int, label: str) -> Floats:
         ("hourly demand", np.arange(timeline.slots), user.load.slot_variation),
     ):
         if spread and user.count:
-            kwh = kwh * Streams(seed, purpose, [user.name]).factor(counters, spread / np.sqrt(user.count))[:, 0]
+            group_spread = spread / np.sqrt(user.count)
+            kwh = kwh * Streams(seed, purpose, [user.name]).factor(counters, group_spread)[:, 0]
     return kwh
 
 

@@ -108,7 +108,9 @@ class Microgrid(RelaxedModel):
         if "jobs" not in self.maximised:
             return False
         k = self.study.goals.index("jobs")
-        return request.weights[k] > request.weights[0] or losses[k] >= request.limits[k] - 1e-3 * abs(losses[k])
+        outweighs_cost = request.weights[k] > request.weights[0]
+        at_limit = losses[k] >= request.limits[k] - 1e-3 * abs(losses[k])
+        return outweighs_cost or at_limit
 
     def repair(self, relaxed: Solution, cuts: Sequence[Any]) -> Solution:
         """Run every year in whole units, enlarging the plant if need be, and bound the cost of any as good a design."""
@@ -119,7 +121,8 @@ class Microgrid(RelaxedModel):
         high[LAMPS] = decisions[LAMPS]
         wear = self._steady_wear(self._life_used(decisions))
         price = self.accounts.costs(wear)["first cost"] + self.accounts.subsidy()
-        enlarge = Aim(price + _TIE_BREAK * self.accounts.losses(wear)[0], low, high, np.empty((0, len(low))), low[:0])
+        tie_break = _TIE_BREAK * self.accounts.losses(wear)[0]
+        enlarge = Aim(price + tie_break, low, high, rows=np.empty((0, len(low))), limits=np.empty(0))
         for margin in (0.0, *_MARGINS):
             if margin:
                 if (larger := sizer.size(enlarge, wear, margin)) is None:

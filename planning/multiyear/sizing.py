@@ -61,7 +61,9 @@ class Master:
         program.low[:count] = aim.low
         program.high[:count] = aim.high
         program.high[count:] = 0.0 if aim.penalties is None else np.inf
-        self._add(np.hstack([aim.rows * scales[1:, None], -np.eye(limited)]), aim.limits * scales[1:])
+        # Each limit has a slack column, which may rise above 0 only where the limits are soft.
+        scaled_rows = aim.rows * scales[1:, None]
+        self._add(np.hstack([scaled_rows, -np.eye(limited)]), aim.limits * scales[1:])
         unit = np.eye(count)
         lamp_kwh = unit[LAMPS] * accounts.days.lighting_kw.sum() / accounts.lamps
         self._add(unit[accounts.credited] - unit[accounts.made], np.zeros(accounts.years))

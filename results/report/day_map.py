@@ -73,7 +73,8 @@ class _Day:
 
     def net_kw(self, rows: np.ndarray) -> Floats:
         """What these participants bought, less what they sold."""
-        net: Floats = (self.wide("bought_wh")[:, rows] - self.wide("sold_wh")[:, rows]).sum(axis=1) * self.kw
+        net_wh = self.wide("bought_wh")[:, rows] - self.wide("sold_wh")[:, rows]
+        net: Floats = net_wh.sum(axis=1) * self.kw
         return net
 
     def of_kind(self, *kinds: str) -> np.ndarray:
@@ -162,7 +163,8 @@ def _add_grid(day: _Day, places: list[Json], links: list[Json]) -> None:
     zone = day.zones.index(day.run.scenario["grid"].get("zone", day.zones[0]))
     points = np.array([(place["x"], place["y"]) for place in places], dtype=float)
     outwards = points[zone] - points.mean(axis=0)
-    outwards = outwards / np.hypot(*outwards) if len(day.zones) > 1 and outwards.any() else np.array([0.0, 1.0])
+    off_centre = len(day.zones) > 1 and outwards.any()
+    outwards = outwards / np.hypot(*outwards) if off_centre else np.array([0.0, 1.0])
     usual_spacing = 1 if len(day.zones) == 1 else np.ptp(points, axis=0).max() / len(places) ** 0.5
     x, y = points[zone] + outwards * usual_spacing
     links.append({"ends": [zone, len(places)], "kw": _listed(day.net_kw(grid))})

@@ -29,7 +29,8 @@ def _by_hour_of_day(y_title: str) -> go.Figure:
 
 def _steps(table: pd.DataFrame) -> pd.DataFrame:
     """Repeat the last row at the end of its step, so that a stepped line shows it."""
-    end = table.index[-1] + (table.index[-1] - table.index[-2]) if len(table) > 1 else table.index[-1]
+    last = table.index[-1]
+    end = last + (last - table.index[-2]) if len(table) > 1 else last
     return pd.concat([table, table.iloc[-1:].set_axis([end])])
 
 

@@ -51,8 +51,10 @@ def parse_toml(text: str, label: str) -> dict[str, Any]:
         raise InputError(f"{label}: is not valid TOML: its lists or tables are nested too deeply") from None
     except ValueError as error:
         number = re.search(r"line (\d+)", str(error))
-        line = text.rstrip().split("\n")[int(number[1]) - 1 if number else -1 :][:1] or [""]
-        hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line[0])), "")
+        # An error at the end of the document has no line number.
+        row = int(number[1]) - 1 if number else -1
+        line = next(iter(text.rstrip().split("\n")[row:]), "")
+        hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line)), "")
         if "overwrite" in str(error) or "twice" in str(error):
             hint = "; that key or table is given twice"
-        raise InputError(f"{label}: is not valid TOML: {error}: {line[0].strip()[:100]!r}{hint}") from None
+        raise InputError(f"{label}: is not valid TOML: {error}: {line.strip()[:100]!r}{hint}") from None

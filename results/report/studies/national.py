@@ -132,9 +132,9 @@ def _village(plan: PlanFolder) -> Section:
         Card("Mean CO2", number(grid["co2_kg_per_kwh"].mean()), "kg/kWh"),
         Card("Supply", f"{grid['availability'].mean():.1%}", "of hours, expected"),
     ]
-    by_hour = (
-        grid.groupby([grid["time"].str[11:13].astype(int), grid["time"].str[:10]])["import_price"].mean().unstack()
-    )
+    hour = grid["time"].str[11:13].astype(int)
+    date = grid["time"].str[:10]
+    by_hour = grid.groupby([hour, date])["import_price"].mean().unstack()
     figure = charts.figure("Day", "Hour of the day", 300)
     figure.add_heatmap(
         x=by_hour.columns,
