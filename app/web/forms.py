@@ -46,12 +46,18 @@ def form_schema(model: type[Section]) -> dict[str, Any]:
         if name in _REGISTRIES:
             _note_dependence(keys, *_REGISTRIES[name])
     for table in (schema, *schema["$defs"].values()):
-        for choice in table.get("properties", {}).get("unit", {}).get("anyOf", []):
-            if "enum" in choice:
-                choice["enum"] = [*choice["enum"], *_RATE_UNITS]
+        _offer_units(table.get("properties", {}).get("unit", {}))
     for key, field in model.model_fields.items():
         schema["properties"][field.alias or key]["always"] = field.default_factory is not None
     return schema | {"timezones": sorted(available_timezones())}
+
+
+def _offer_units(key: dict[str, Any]) -> None:
+    """A series' unit may be any text; the form offers the usual ones, and keeps another that a file has."""
+    usual = next((branch["enum"] for branch in key.get("anyOf", []) if "enum" in branch), None)
+    if usual is not None:
+        del key["anyOf"]
+        key |= {"type": "string", "enum": [*usual, *_RATE_UNITS]}
 
 
 def _note_dependence(keys: dict[str, Any], chooser: str, registry: Mapping[str, Any]) -> None:
