@@ -65,6 +65,8 @@ class Record:
     """ "file", "heading", "key", "clock changes" or "assumed"."""
     names_its_zone: bool = False
     """Whether a heading names a zone, though a key may have overruled it."""
+    written_offset: int | None = None
+    """Seconds by which the file's clock is ahead of UTC, where its first and last timestamps agree on it."""
     step_changes: bool = False
     """Whether some rows last several steps."""
     marks: str = "start"
@@ -223,6 +225,8 @@ def _dated(layout: Layout, timestamps: Timestamps, options: Options, provider: P
     record = Record(
         layout.channels, np.zeros((0, 0)), 0, step, calendar, "UTC", zone_source="file", marks=marks or "start"
     )
+    if timestamps.utc and timestamps.offsets[0] == timestamps.offsets[1]:
+        record.written_offset = timestamps.offsets[0]
     if marks is None:
         record.doubts.append(
             "begins one step after midnight, but its timestamps were read as the starts of intervals; "

@@ -14,6 +14,7 @@ from wattbazaar.readers.quantities import LIGHT, Quantity, quantities
 from wattbazaar.readers.records import Options, Record, read_record
 from wattbazaar.readers.roles import role_of
 from wattbazaar.readers.sources import WEATHER_MEASURES, ReadingKeys, Series, WeatherFile
+from wattbazaar.readers.timestamps import DAY
 from wattbazaar.readers.unit_names import parse_unit
 from wattbazaar.readers.values import check_values, value_unit
 
@@ -40,9 +41,13 @@ class Survey:
         provider = self.record.provider
         if self.spec.timezone or provider.zone:
             return self.spec.timezone or provider.zone or "UTC"
-        if self.record.zone_source != "file" or not provider.offset or provider.offset % 3600:
+        offset = provider.offset
+        # Prices are set by the local day, and a short file may hold no whole day of UTC.
+        if offset is None and (self.subject == "rates" or self.record.end - self.record.start < 2 * DAY):
+            offset = self.record.written_offset
+        if self.record.zone_source != "file" or not offset or offset % 3600:
             return self.record.zone
-        return f"Etc/GMT{-provider.offset // 3600:+d}"
+        return f"Etc/GMT{-offset // 3600:+d}"
 
     @property
     def weather_file(self) -> WeatherFile:

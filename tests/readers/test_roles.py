@@ -163,6 +163,13 @@ def test_price_and_co2_files(save, cli):
     assert (summary["currency"], summary["co2_kg"]) == ("GBP", pytest.approx(1.6 * B.sum()))
 
 
+def test_a_day_of_prices_is_a_day_of_the_files_own_clock(save):
+    path = save(pd.DataFrame({"time": TIMES[:24].tz_localize("Europe/Rome"), "EUR/MWh": 80}))
+    lines = tomllib.loads(wattbazaar.inspect(path)["toml"])
+    assert (lines["time"]["days"], lines["time"]["timezone"]) == (1, "Etc/GMT-2")
+    assert "reuse" not in lines["grid"]["import_price"]
+
+
 @pytest.mark.parametrize(
     ("columns", "option"),
     [({"North (EUR/MWh)": 50, "South (EUR/MWh)": 60}, "--column"), ({"price": 80}, "--unit"), ({"NO1": 0.8}, "--unit")],
