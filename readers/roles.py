@@ -170,7 +170,7 @@ class _Arranger:
         unnamed = self.having("")
         if len(unnamed) + len(self.having("derived")) == len(self.flows):
             self.recast(self.having("derived"), "")
-        if len(unnamed) < 2 or 2 * len(unnamed) <= len(self.flows) or self.having("load", "import", "imported", "dc"):
+        if len(unnamed) < 2 or 2 * len(unnamed) < len(self.flows) or self.having("load", "import", "imported", "dc"):
             return
         named = [flow for flow in self.flows if flow.role == "derived" or (flow.role != "export" and flow.owner)]
         self.recast([flow for flow in named if not (flow.role in ("pv", "inverter") and looks_solar(flow.wh))], "")
