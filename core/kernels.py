@@ -14,12 +14,12 @@ from numba.extending import overload
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _kernel(function: Function, forceinline: bool) -> Function:
+def _kernel(function: Function, forceinline: bool, allocates: bool) -> Function:
     """Python calls one build of `function`, and kernels another, which is quicker to make.
 
     That one needs no wrapper for Python's objects, and is not built anew for each constant that it is passed.
     """
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     try:
         entry = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder can hold the cache.
@@ -35,9 +35,17 @@ def _kernel(function: Function, forceinline: bool) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the result on disk, where there is a folder that can be written."""
-    return _kernel(function, forceinline=False)
+    return _kernel(function, forceinline=False, allocates=True)
+
+
+def in_place(function: Function) -> Function:
+    """As `compiled`, for a kernel that makes no array and returns none.
+
+    It then needs no reference counting, which can cost more than a short loop does.
+    """
+    return _kernel(function, forceinline=False, allocates=False)
 
 
 def inlined(function: Function) -> Function:
-    """A small function that is compiled into each of its callers."""
-    return _kernel(function, forceinline=True)
+    """A small function that is compiled into each of its callers. It may make no array."""
+    return _kernel(function, forceinline=True, allocates=False)

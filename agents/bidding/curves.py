@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from wattbazaar.core.arrays import Flags, Ints, Rows
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.market.book import Book
 from wattbazaar.market.uses import ESSENTIAL, POOLED, POSTED, SUPPLY
 
@@ -135,7 +135,7 @@ def _put(orders: Ints, is_buy: Flags, at: int, participant: Any, segment: Any, b
     return at + 1
 
 
-@compiled
+@in_place
 def _keep_to_budget(participant: Any, orders: Ints, is_buy: Flags, first: int, end: int) -> None:
     """Lower bids until paying all of them in full would fit what is left of the day's budget, essentials first."""
     rounding = end - first  # Each order's payment may be rounded up by a millionth.
@@ -199,7 +199,7 @@ def _write_orders(
     return at
 
 
-@compiled
+@in_place
 def _merge_and_write(
     participants: Rows,
     segments: Rows,
@@ -234,7 +234,7 @@ def merit_order_dispatch(segments: Rows, ranked: Ints, start: int, stop: int, wh
             wh -= passed_wh
 
 
-@compiled
+@in_place
 def _accept(participants: Rows, segments: Rows, ranked: Ints, starts: Ints, flows: Rows) -> int:
     for row in range(len(participants)):
         participant = participants[row]

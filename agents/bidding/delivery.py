@@ -1,11 +1,11 @@
 """Entering a clearing in the slot's flows, and checking that they balance."""
 
 from wattbazaar.core.arrays import Flags, Ints, Rows
-from wattbazaar.core.kernels import compiled
+from wattbazaar.core.kernels import in_place
 from wattbazaar.market.book import GRID
 
 
-@compiled
+@in_place
 def add_trades(owner: Ints, is_buy: Flags, filled_wh: Ints, payment: Ints, flows: Rows) -> tuple[int, int]:
     """Add a clearing to its owners' flows. Returns the energy sold less that bought, and the sum of payments."""
     surplus_wh = 0
@@ -23,7 +23,7 @@ def add_trades(owner: Ints, is_buy: Flags, filled_wh: Ints, payment: Ints, flows
     return surplus_wh, paid
 
 
-@compiled
+@in_place
 def first_imbalance(participants: Rows, flows: Rows) -> int:
     """The row of a participant whose devices do not account for its trades, or -1."""
     for row in range(len(flows)):

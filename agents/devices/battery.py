@@ -16,7 +16,7 @@ from wattbazaar.agents.valuation.reservoir import BANK, first_guess, mean_value
 from wattbazaar.agents.valuation.storage_value import StorageValue, ValuedDay
 from wattbazaar.assets import battery as equations
 from wattbazaar.core.arrays import Flags, Floats, Ints, Rows
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.core.units import MICRO, micro
 from wattbazaar.market.book import PEER
 from wattbazaar.market.hooks import Now
@@ -70,7 +70,7 @@ def _begin_slot(battery: Any) -> tuple[int, int]:
     return int(room_wh + 1e-6) * battery["may_charge"], int(stock_wh + 1e-6) * battery["may_discharge"]
 
 
-@compiled
+@in_place
 def _bid_at_value(batteries: Rows, value_tables: Floats, segments: Rows) -> None:
     for index in range(len(batteries)):
         battery = batteries[index]
@@ -116,7 +116,7 @@ def _set_scheduled(segment: Any, wh: int, price: int) -> None:
     segment["use"] |= SCHEDULED
 
 
-@compiled
+@in_place
 def _bid_on_schedule(batteries: Rows, plans: Rows, segments: Rows) -> None:
     for index in range(len(batteries)):
         plan = plans[index]
@@ -131,7 +131,7 @@ def _bid_on_schedule(batteries: Rows, plans: Rows, segments: Rows) -> None:
         _set_scheduled(segments[index, _TRANCHES + 1], stock_wh - discharge_wh, plan["offer"])
 
 
-@compiled
+@in_place
 def _dispatch(batteries: Rows, participants: Rows, segments: Rows, flows: Rows, costs: Rows) -> None:
     for index in range(len(batteries)):
         battery = batteries[index]

@@ -12,7 +12,7 @@ from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.assets import diesel
 from wattbazaar.core.arrays import Ints, Rows
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.tariffs.context import FUEL_COLUMNS
@@ -53,7 +53,7 @@ def _cost_per_kwh(generator: Any, running_per_output: float) -> int:
     return int(np.ceil(cost * MICRO - 1e-6))
 
 
-@compiled
+@in_place
 def _add_segments(generators: Rows, segments: Rows) -> None:
     """Each offers its whole rating at its cost at full load."""
     for index in range(len(generators)):
@@ -98,7 +98,7 @@ def _next_cheapest(generators: Rows, first: int, end: int, last_cost: int, last:
     return best, best_cost
 
 
-@compiled
+@in_place
 def _commit(
     generators: Rows, own: Rows, participants: Rows, segments: Rows, ranked: Ints, starts: Ints, flows: Rows
 ) -> None:
@@ -148,7 +148,7 @@ def _commit(
             lowered_wh -= own[index, 0]["accepted_wh"]
 
 
-@compiled
+@in_place
 def _dispatch(generators: Rows, segments: Rows, flows: Rows, costs: Rows) -> None:
     for index in range(len(generators)):
         generator = generators[index]

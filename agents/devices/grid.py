@@ -9,7 +9,7 @@ from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.core.arrays import Ints, Rows
-from wattbazaar.core.kernels import compiled
+from wattbazaar.core.kernels import in_place
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.uses import POSTED, SUPPLY
@@ -17,7 +17,7 @@ from wattbazaar.market.uses import POSTED, SUPPLY
 _CONNECTIONS = np.dtype([("owner", np.int64)])
 
 
-@compiled
+@in_place
 def _add_segments(terms: Ints, segments: Rows) -> None:
     for side in range(2):
         segments[0, side]["wh"] = terms[2 * side]

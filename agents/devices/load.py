@@ -9,7 +9,7 @@ from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.core.arrays import Ints, Rows
-from wattbazaar.core.kernels import compiled
+from wattbazaar.core.kernels import in_place
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.uses import ESSENTIAL, LOAD
@@ -18,7 +18,7 @@ _LOADS = np.dtype([("owner", np.int64), ("net_wh", np.int64)])
 _COMFORT, _ESSENTIAL = range(2)
 
 
-@compiled
+@in_place
 def _add_segments(loads: Rows, participants: Rows, demand_wh: Ints, essential_wh: Ints, segments: Rows) -> None:
     for index in range(len(loads)):
         row = loads[index]["owner"]
@@ -30,7 +30,7 @@ def _add_segments(loads: Rows, participants: Rows, demand_wh: Ints, essential_wh
         essential["price"] = participants[row]["essential_price"]
 
 
-@compiled
+@in_place
 def _dispatch(loads: Rows, segments: Rows, flows: Rows, costs: Rows) -> None:
     for index in range(len(loads)):
         load = loads[index]

@@ -9,20 +9,20 @@ from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.core.arrays import Ints, Rows
-from wattbazaar.core.kernels import compiled
+from wattbazaar.core.kernels import in_place
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.uses import SUPPLY
 
 _PLANTS = np.dtype([("owner", np.int64), ("net_wh", np.int64)])
 
 
-@compiled
+@in_place
 def _add_segments(plants: Rows, available_wh: Ints, segments: Rows) -> None:
     for index in range(len(plants)):
         segments[index, 0]["wh"] = available_wh[plants[index]["owner"]]
 
 
-@compiled
+@in_place
 def _dispatch(plants: Rows, segments: Rows, flows: Rows) -> None:
     for index in range(len(plants)):
         segment = segments[index, 0]

@@ -84,8 +84,10 @@ class Driver:
     def _tax_per_km(self) -> float:
         return float(self.route.spec.co2_kg_per_km * self._context.participants[self.row]["carbon_price"])
 
-    def _trip_costs(self) -> Floats:
-        return self.route.trip_km * (self.route.spec.cost_per_km + self._tax_per_km()) * MICRO
+    def price_trips(self) -> None:
+        """Note how long each trip takes and what it costs, on today's roads and with today's tax."""
+        cost_per_km = self.route.spec.cost_per_km + self._tax_per_km()
+        self._trips = (self.route.trip_slots, self.route.trip_km * cost_per_km * MICRO)
 
     def remember_day(self, now: Now) -> None:
         """Add the day's purchases, driving and sales to the moving average that sets its asking price."""
@@ -99,7 +101,8 @@ class Driver:
     def plan(self, battery: Any, demand_wh: Floats, supply_wh: Floats, levels: Floats, clock: int) -> None:
         """Plan from slot `clock` of the day, and take its share out of the curves that later trucks will see."""
         nodes = self.route.nodes
-        trips = (self.route.trip_slots, self._trip_costs())
+        self.price_trips()
+        trips = self._trips
         can_sell_wh = np.ascontiguousarray(demand_wh[:, nodes])
         can_sell_wh[:, HOME] *= self.route.sells_at_home
         can_buy_wh = np.ascontiguousarray(supply_wh[:, nodes])
@@ -135,8 +138,7 @@ class Driver:
     def drive(self, now: Now, battery: Any, value_table: Floats) -> int:
         """Stay or set off, and set this slot's terms. Returns the zone that it trades in, or `ON_THE_ROAD`."""
         if self._values is not None and now.slot >= self.arrives:
-            trips = (self.route.trip_slots, self._trip_costs())
-            stop = truck_routes.next_stop(self._values, *trips, now.slot_of_day, self.stop, _charge(battery))
+            stop = truck_routes.next_stop(self._values, *self._trips, now.slot_of_day, self.stop, _charge(battery))
             if stop != self.stop:
                 self._set_off(now, stop)
         standing = now.slot >= self.arrives
@@ -214,6 +216,10 @@ class TruckBlock(StorageBlock):
         for index in self._working:
             self.drivers[index].plan(self.table[index], demand_wh, supply_wh, self._history.levels, clock)
 
+    def begin_day(self, now: Now) -> None:
+        for driver in self.drivers:
+            driver.price_trips()
+
     def roster_changed(self, now: Now) -> None:
         if (working := self._at_work()) != self._working:
             self._working = working
@@ -226,6 +232,8 @@ class TruckBlock(StorageBlock):
             self._closed_roads = closed
             for route in self._routes.values():
                 route.read_roads(closed)
+            for driver in self.drivers:
+                driver.price_trips()
             self._plan(self._expected, self.context.now.slot_of_day)
 
     def add_segments(self, now: Now, segments: Rows) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from wattbazaar.agents.strategies.strategy import Orders, Outcome, Shout, Strategy
 from wattbazaar.core.arrays import Flags, Floats
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.market.uses import USE_NAMES
 
 _RELATIVE_STEP = 0.05
@@ -36,7 +36,7 @@ def _adapt(table: Floats, seeds: NDArray[np.uint64], order: int, towards: float,
     own[_PRICE] = min(max(own[_PRICE] + own[_CHANGE], own[_LOW]), own[_HIGH])
 
 
-@compiled
+@in_place
 def _hear(
     table: Floats,
     seeds: NDArray[np.uint64],
@@ -58,7 +58,7 @@ def _hear(
                 _adapt(table, seeds, order, price, keener, span)
 
 
-@compiled
+@in_place
 def _after_call(
     table: Floats, seeds: NDArray[np.uint64], is_buy: Flags, span: float, filled: Flags, price: Floats
 ) -> None:

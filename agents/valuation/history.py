@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from wattbazaar.core.arrays import Floats, Ints, Rows
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.market.uses import ESSENTIAL, MOBILE, STORAGE, SUPPLY
 
 PRICE_RATIO = 1.03
@@ -38,7 +38,7 @@ def level_of(levels: Floats, price: float) -> int:
     return min(1 + int(math.log(price / levels[1]) / math.log(PRICE_RATIO)), len(levels) - 1)
 
 
-@compiled
+@in_place
 def _record(participants: Rows, segments: Rows, levels: Floats, changes: Floats) -> None:
     """Fill `changes`, by layer, zone and level, with how much the excess demand changes on reaching each level."""
     changes.fill(0.0)

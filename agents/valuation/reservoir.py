@@ -13,7 +13,7 @@ import numpy as np
 
 from wattbazaar.agents.valuation.history import level_of
 from wattbazaar.core.arrays import Floats, Ints, Rows
-from wattbazaar.core.kernels import compiled, inlined
+from wattbazaar.core.kernels import compiled, in_place, inlined
 from wattbazaar.market.clearing.rounding import blank
 
 LEVELS_OF_CHARGE = 33
@@ -61,7 +61,7 @@ def mean_value(table: Floats, low: float, high: float) -> float:
     return (interpolate(table, high) - interpolate(table, low)) / (high - low)
 
 
-@compiled
+@in_place
 def mean_needs(demand_wh: Ints, essential_wh: Ints, renewable_wh: Ints, banks: Rows, clock: Ints, needs: Rows) -> None:
     """Fill `needs`, by bank and slot of the day, from one day's profiles."""
     for number in range(len(banks)):
@@ -92,7 +92,7 @@ def _own_need_wh(owner: Any, need: Any, price: float) -> float:
     return float(wanted_wh - need["surplus_wh"])
 
 
-@compiled
+@in_place
 def _wanted_in_market(
     owner: Any, need: Any, levels: Floats, zone_wh: Floats, share: float, fees: float, wanted_wh: Floats
 ) -> None:
@@ -109,7 +109,7 @@ def _wanted_in_market(
             wanted_wh[level] = min(as_buyer_wh, max(as_seller_wh, -need["surplus_wh"]))
 
 
-@compiled
+@in_place
 def _wanted_alone(owner: Any, need: Any, levels: Floats, buys_at: float, sells_at: float, wanted_wh: Floats) -> None:
     """With no market: its own home, between a supplier's tariff and the grid's export price."""
     for level in range(len(levels)):
@@ -121,7 +121,7 @@ def _wanted_alone(owner: Any, need: Any, levels: Floats, buys_at: float, sells_a
             wanted_wh[level] = _own_need_wh(owner, need, levels[level])
 
 
-@compiled
+@in_place
 def _blend(stock: Floats, levels: Floats, weight: float, table: Floats) -> None:
     """Move a value table by `weight` towards the one that `stock`, a share of the capacity at each level, implies."""
     for point in range(len(table)):

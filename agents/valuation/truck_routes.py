@@ -10,7 +10,7 @@ import numpy as np
 
 from wattbazaar.agents.valuation.reservoir import interpolate
 from wattbazaar.core.arrays import Floats, Ints
-from wattbazaar.core.kernels import compiled
+from wattbazaar.core.kernels import compiled, in_place
 
 HOME = 0
 """A truck's first stop is its charging place."""
@@ -27,7 +27,7 @@ _STAYING, _BEST = range(2)
 _DISCOUNT_A_DAY = 0.98
 
 
-@compiled
+@in_place
 def _money_curve(volumes_wh: Floats, prices: Floats, most_wh: float, knots: Floats) -> int:
     """Sum a curve of cumulative volumes, best price first, into zeroed `knots`. Returns their number."""
     total_wh = min(volumes_wh[-1], most_wh)
@@ -69,7 +69,7 @@ def money_curves(demand_wh: Floats, supply_wh: Floats, levels: Floats, most_wh: 
     return knots, counts
 
 
-@compiled
+@in_place
 def _best_trade(battery: Any, knots: Floats, counts: Ints, charge: float, after: Floats) -> tuple[float, float, float]:
     """The best trade at one stop: its value with the future, the Wh sold (negative if bought), and its last price.
 
@@ -155,7 +155,7 @@ def concave_envelope(values: Floats) -> Floats:
     return hull
 
 
-@compiled
+@in_place
 def next_stop(values: Floats, trip_slots: Ints, trip_cost: Floats, slot: int, stop: int, charge: float) -> int:
     """Where the plan sends a truck that stands at `stop`; that stop itself if it should stay."""
     horizon = values.shape[1] - 1
