@@ -16,11 +16,16 @@ from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.core.units import MICRO
 
 
+class OrderSource(Protocol):
+    def orders_of(self, row: int) -> list[Order]: ...
+
+
 class Market(Protocol):
     """The `MarketModel`, as its agents know it."""
 
     context: Context
     device_blocks: Devices
+    custom_bidders: OrderSource | None
     slots: int
     running: bool
 
@@ -36,8 +41,6 @@ class Market(Protocol):
     def agent(self, name: str) -> "Participant": ...
 
     def owed(self, row: int) -> int: ...
-
-    def orders_of(self, row: int) -> list[Order]: ...
 
     def withdraw(self, row: int) -> None: ...
 
@@ -62,6 +65,7 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     def __init__(self, model: Market, row: int, group: str) -> None:
         self.row = row
         self._context = model.context
+        self._now = model.context.now
         self.name = model.context.roster.names[row]
         self.group = group
         super().__init__(model)
@@ -88,32 +92,32 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     @property
     def demand_wh(self) -> int:
         """Its demand in the last slot cleared."""
-        return int(self._context.now.flows[self.row]["demand_wh"])
+        return int(self._now.flows[self.row]["demand_wh"])
 
     @property
     def unserved_wh(self) -> int:
         """The part of that demand which went unserved."""
-        return int(self._context.now.flows[self.row]["unserved_wh"])
+        return int(self._now.flows[self.row]["unserved_wh"])
 
     @property
     def generation_wh(self) -> int:
         """Its generation in the last slot cleared."""
-        return int(self._context.now.flows[self.row]["generation_wh"])
+        return int(self._now.flows[self.row]["generation_wh"])
 
     @property
     def bought_wh(self) -> int:
         """The energy that it bought in the last slot cleared."""
-        return int(self._context.now.flows[self.row]["bought_wh"])
+        return int(self._now.flows[self.row]["bought_wh"])
 
     @property
     def sold_wh(self) -> int:
         """The energy that it sold in the last slot cleared."""
-        return int(self._context.now.flows[self.row]["sold_wh"])
+        return int(self._now.flows[self.row]["sold_wh"])
 
     @property
     def payment(self) -> float:
         """What it paid in the last slot cleared, in the currency; negative is income."""
-        return float(self._context.now.flows[self.row]["payment"]) / MICRO
+        return float(self._now.flows[self.row]["payment"]) / MICRO
 
     @property
     def zone(self) -> str:
@@ -137,7 +141,8 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         Whatever it then buys or sells, its devices deliver in the cheapest way. It may not bid for more than they can
         draw, nor offer more than they can supply.
         """
-        return self.model.orders_of(self.row)
+        bidders = self.model.custom_bidders
+        return [] if bidders is None else bidders.orders_of(self.row)
 
     def remove(self) -> None:
         """Leave the market for good, with all its devices, from the next slot on. It is billed up to then."""

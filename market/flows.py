@@ -99,7 +99,8 @@ class DayRecord:
         """Where a pool has several prices, one participant may buy from it and sell to it. Keep what was metered."""
         flows = self.flows[:, :grid_row]
         both_wh = np.minimum(flows["bought_wh"], flows["sold_wh"])
-        both_wh[list(self.pairs)] = 0
+        if self.pairs:
+            both_wh[list(self.pairs)] = 0
         if both_wh.any():
             flows["bought_wh"] -= both_wh
             flows["sold_wh"] -= both_wh

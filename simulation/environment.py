@@ -74,7 +74,7 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
     def _observe(self) -> dict[str, Any]:
         model = self.model
         rows = self._rows
-        if model.running:
+        if model.running and not model.simulation.day_is_open:
             model.begin_day()
         now = model.context.now
         _, import_price, _, export_price = now.grid[now.at] / MICRO

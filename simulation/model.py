@@ -9,8 +9,7 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from wattbazaar.agents.order import Order
-from wattbazaar.agents.participants import CLASSES, Participant
+from wattbazaar.agents.participants import CLASSES, OrderSource, Participant
 from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.book import Book, Clearing
@@ -78,6 +77,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self.slots = self.timeline.slots
         self.observers = []
         self._stepping: dict[mesa.Agent, None] = {}
+        self.custom_bidders: OrderSource | None = None
         self._last_id = len(self.roster)
         self._slot_is_delivered = False
 
@@ -86,6 +86,7 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
         self._registered = np.ones(len(self.roster), dtype=bool)
         self._register_those_present()
         self.simulation.start(self.participants)
+        self.custom_bidders = self.simulation.bidding.custom
 
     def _make_agents(self) -> list[Participant]:
         agents = [agent for group in self.roster.groups for agent in self._make_members(group)]
@@ -158,16 +159,12 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
     def owed(self, row: int) -> int:
         return self.simulation.owed(row)
 
-    def orders_of(self, row: int) -> list[Order]:
-        return self.simulation.bidding.orders_of(row)
-
     def withdraw(self, row: int) -> None:
         self.simulation.withdraw(row)
 
     def begin_day(self) -> None:
-        if not self.simulation.day_is_open:
-            self._register_those_present()
-            self.simulation.begin_day()
+        self._register_those_present()
+        self.simulation.begin_day()
 
     def step(self) -> None:
         """Clear and deliver one slot, and then step the agents. Once the run has ended, it does nothing."""
@@ -176,7 +173,8 @@ class MarketModel(mesa.Model):  # type: ignore[misc]
             self._end_slot()
         if not self.running:
             return
-        self.begin_day()
+        if not self.simulation.day_is_open:
+            self.begin_day()
         book, clearing = self.simulation.clear_slot()
         self._slot_is_delivered = True
         for observer in self.observers:

@@ -135,8 +135,8 @@ class Simulation:
         now = self.now
         participants = self.context.participants
         present = self.present_today()
-        now.record.present[now.at :] = present
         if not present.all():
+            now.record.present[now.at :] = present
             now.profiles.clear(now.at, np.flatnonzero(~present))
         if (present != participants["present"]).any():
             participants["present"] = present
@@ -156,13 +156,13 @@ class Simulation:
         now.record = DayRecord(
             slots,
             flows=np.zeros((count, size), dtype=FLOW),
-            present=np.empty((count, size), dtype=bool),
+            present=np.ones((count, size), dtype=bool),
             profiles=now.profiles,
             prices=np.empty((count, context.zones)),
             line_wh=np.zeros((count, len(context.network.lines)), dtype=np.int64),
             losses_wh=np.zeros(count, dtype=np.int64),
-            truck_nodes=np.tile(self._truck_homes, (count, 1)),
-            islands=np.zeros((count, context.zones), dtype=np.int64),
+            truck_nodes=self._truck_homes[np.newaxis].repeat(count, axis=0),
+            islands=context.network.island[np.newaxis].repeat(count, axis=0),
             costs=now.costs,
         )
         now.move_to(slots.start, context.timeline)
@@ -224,9 +224,10 @@ class Simulation:
             self.ledger.receive(ENERGY, account, amount)
         now.prices = clearing.prices
         record.prices[at] = clearing.prices
-        record.line_wh[at] = clearing.line_wh
-        record.losses_wh[at] = clearing.losses_wh
-        record.islands[at] = self.context.network.island
+        if self.context.network.lines:
+            record.line_wh[at] = clearing.line_wh
+            record.losses_wh[at] = clearing.losses_wh
+            record.islands[at] = self.context.network.island
         self.slots_by_solver[clearing.solver] += 1
         if (pairs := clearing.pairs) is not None:
             sellers = book.owner[pairs.sell_order]

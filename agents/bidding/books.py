@@ -7,7 +7,6 @@ import numpy as np
 
 from wattbazaar.agents.bidding.custom_bidders import CustomBidders
 from wattbazaar.agents.context import Context
-from wattbazaar.agents.order import Order
 from wattbazaar.agents.participants import Participant
 from wattbazaar.agents.strategies.runner import StrategyRunner, chosen_strategies
 from wattbazaar.market.book import GRID, UTILITY, Book, Clearing, Slot
@@ -23,7 +22,7 @@ class Bidding:
         self._context = context
         self._mechanism = mechanism
         overriding = [agent for agent in agents if type(agent).bid is not Participant.bid and context.trading]
-        self._custom = CustomBidders(context, overriding) if overriding else None
+        self.custom = CustomBidders(context, overriding) if overriding else None
         self._runner: StrategyRunner | None = None
         if context.trading and chosen_strategies(context):
             self._runner = StrategyRunner(context, mechanism)
@@ -32,16 +31,13 @@ class Bidding:
     @property
     def at_limits(self) -> bool:
         """Whether everyone quotes their limit prices."""
-        return self._runner is None and self._custom is None
+        return self._runner is None and self.custom is None
 
     def strategy_runner(self) -> StrategyRunner:
         """The run's strategies, to which another can be added."""
         if self._runner is None:
             self._runner = StrategyRunner(self._context, self._mechanism)
         return self._runner
-
-    def orders_of(self, row: int) -> list[Order]:
-        return self._custom.orders_of(row) if self._custom else []
 
     def submitted(self, book: Book) -> Book:
         """What is sent to the market, given everyone's limit prices."""
@@ -50,7 +46,7 @@ class Bidding:
         self.limits = book
         if self._runner:
             book = self._runner.quoted(book)
-        return self._custom.answered(book) if self._custom else book
+        return self.custom.answered(book) if self.custom else book
 
     def _at_tariffs(self, book: Book) -> Book:
         """With no market, operators ask their tariffs, but do not burn fuel at a loss to undercut the grid."""
@@ -68,5 +64,5 @@ class Bidding:
         """Clear the submitted book."""
         if self._runner is None:
             return self._mechanism.clear(book, Slot(self._context.now.slot))
-        origin = self._custom.origin() if self._custom else np.arange(len(book))
+        origin = self.custom.origin() if self.custom else np.arange(len(book))
         return self._runner.clear(book, origin)

@@ -81,8 +81,11 @@ class BidCurves:
             self._orders,
             self._is_buy,
         )
-        owner, node, wh, price, role, use = self._orders[:, :count]
-        return Book(owner, node, self._is_buy[:count], wh, price, role, None, use)
+        orders = self._orders[:, :count]
+        is_buy = self._is_buy[:count]
+        return Book(
+            orders[_OWNER], orders[_NODE], is_buy, orders[_WH], orders[_PRICE], orders[_ROLE], None, orders[_USE]
+        )
 
     def accept(self, flows: Rows) -> int:
         """Split each participant's net trade among its segments. Returns one that cannot honour it, or -1."""

@@ -1,7 +1,7 @@
 """Agents that override `bid`: each is asked by itself, and what it returns is checked."""
 
 from functools import partial
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -44,8 +44,9 @@ class CustomBidders:
         self._listed = list(map(_as_order, zip(sides, kwh, prices, strict=True)))
         self._starts = np.searchsorted(given.owner, np.arange(len(self._starts))).tolist()
 
-        rows = self._rows[self._context.participants["present"][self._rows]]
-        new = self._new = self._as_book(rows, [self._agents[row].bid() for row in rows.tolist()])
+        present = self._context.participants["present"][self._rows]
+        answers = [agent.bid() for agent in compress(self._agents.values(), present.tolist())]
+        new = self._new = self._as_book(self._rows[present], answers)
         if self._on_budget:
             self._keep_to_budgets(new)
         others = ~self._theirs

@@ -90,11 +90,12 @@ class Devices:
     def bid(self) -> Book:
         """Everyone's orders for this slot, at their true values."""
         now = self._context.now
-        for block, segments in zip(self.blocks, self.curves.parts, strict=True):
+        parts = self.curves.parts
+        for place, block in enumerate(self.blocks):
             if now.rehearsing and not block.trades_ahead:
-                segments["wh"] = 0
+                parts[place]["wh"] = 0
             else:
-                block.add_segments(now, segments)
+                block.add_segments(now, parts[place])
         book = self.curves.truthful_book()
         if self._keeps_history and not now.rehearsing:
             self.history.record(now.slot_of_day, self.curves.participants, self.curves.segments)

@@ -66,7 +66,8 @@ class _Shapes:
         parts = [table[self._typical_index[slots] if typical else slots] for table, typical in self._tables]
         if not parts:
             return np.zeros((slots.stop - slots.start, 0))
-        return np.asarray(np.hstack(parts).take(self._column, axis=1) * self._factor)
+        table = parts[0] if len(parts) == 1 else np.hstack(parts)
+        return np.asarray(table.take(self._column, axis=1) * self._factor)
 
     def for_everyone(self, values: np.ndarray) -> np.ndarray:
         """From a column for each of `rows` to a column for each participant."""
@@ -207,7 +208,8 @@ class Profiles:
             variation.apply(load_wh, self._timeline, day)
             demand_wh = shapes.for_everyone(_whole_wh(load_wh))
             parts["load"].append(demand_wh)
-            essential.append(np.rint(demand_wh * shares.for_everyone(shares.day(slots))).astype(np.int64))
+            if len(shares.rows):
+                essential.append(np.rint(demand_wh * shares.for_everyone(shares.day(slots))).astype(np.int64))
         for key in ("pv", "wind"):
             parts[key] = [shapes.for_everyone(_whole_wh(shapes.day(slots))) for shapes in self._shapes[key]]
 
