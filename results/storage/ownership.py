@@ -58,10 +58,11 @@ KINDS = {
 _ADDED_LATER = {
     REPORT: rb"(?s)<!doctype html>.{,3000}wattbazaar</title>",
     "chain/transactions.jsonl": rb'\{"format"|$',
+    "seal.json": rb'\{\s*"format": \d+,\s*"seal"',
     "chain/pending.bin": rb"",
     "chain/balances.csv": rb"participant,address,",
 } | dict.fromkeys(SWEEP_TABLES, rb"[^\n]*,format\n")
-"""Files that are written into a finished folder, each with a pattern for how ours begins."""
+"""Files that are written into a finished folder, or that only some results have, each with a pattern for how ours begins."""
 
 
 @dataclass
