@@ -62,7 +62,7 @@ _ADDED_LATER = {
     "chain/pending.bin": rb"",
     "chain/balances.csv": rb"participant,address,",
 } | dict.fromkeys(SWEEP_TABLES, rb"[^\n]*,format\n")
-"""Files that are written into a finished folder, or that only some results have, each with a pattern for how ours begins."""
+"""Files that are added to a finished folder, or that only some results have, with how ours begins."""
 
 
 @dataclass
