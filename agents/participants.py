@@ -1,7 +1,7 @@
 """The Mesa agents. Each owns its devices, and reads its results from its row of the run's tables."""
 
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol, overload
 
 import mesa
 import pandas as pd
@@ -9,7 +9,10 @@ import pandas as pd
 from wattbazaar.agents.context import Context
 from wattbazaar.agents.devices.battery import Battery
 from wattbazaar.agents.devices.device import Device
+from wattbazaar.agents.devices.generator import Generator
+from wattbazaar.agents.devices.load import Load
 from wattbazaar.agents.devices.registry import Devices
+from wattbazaar.agents.devices.renewables import Renewable
 from wattbazaar.agents.devices.truck import TruckBattery
 from wattbazaar.agents.order import Order
 from wattbazaar.core.errors import InputError, suggestion
@@ -62,7 +65,10 @@ class Participant(mesa.Agent):  # type: ignore[misc]
     group: str
     """The name of its block in the scenario."""
 
-    def __init__(self, model: Market, row: int, group: str) -> None:
+    def __init__(self, model: Market, row: int | None = None, group: str = "") -> None:
+        if row is None:
+            cure = "list it in the scenario, with a date under `joins` if it is to come later"
+            raise InputError(f"a {type(self).__name__} cannot be added to a model; {cure}")
         self.row = row
         self._context = model.context
         self._now = model.context.now
@@ -82,6 +88,16 @@ class Participant(mesa.Agent):  # type: ignore[misc]
         """Its battery, or the first of several; None if it has none."""
         return next((device for device in self.model.device_blocks.of(self.row) if isinstance(device, Battery)), None)
 
+    @overload
+    def device(self, name: Literal["load"]) -> Load: ...
+    @overload
+    def device(self, name: Literal["pv", "wind"]) -> Renewable: ...
+    @overload
+    def device(self, name: Literal["battery"]) -> Battery: ...
+    @overload
+    def device(self, name: Literal["diesel", "generator"]) -> Generator: ...
+    @overload
+    def device(self, name: str) -> Device: ...
     def device(self, name: str) -> Device:
         """Its device of that name, such as "pv" or a name given in the scenario."""
         by_name = {device.name: device for device in self.model.device_blocks.of(self.row)}

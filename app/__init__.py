@@ -24,6 +24,7 @@ _HOMES = {
     "Trade": "market.mechanisms.trades",
     "pair_off": "market.mechanisms.trades",
     "Device": "agents.devices.device",
+    "DeviceSlot": "agents.devices.device",
     "Order": "agents.order",
     "Household": "agents.participants",
     "Prosumer": "agents.participants",
@@ -46,6 +47,7 @@ _HOMES = {
 # Type checkers and editors see ordinary imports, and no `__getattr__` that would let a mistyped name pass.
 if TYPE_CHECKING:
     from wattbazaar.agents.devices.device import Device as Device
+    from wattbazaar.agents.devices.device import DeviceSlot as DeviceSlot
     from wattbazaar.agents.order import Order as Order
     from wattbazaar.agents.participants import Household as Household
     from wattbazaar.agents.participants import Operator as Operator

@@ -1,6 +1,7 @@
 """Drive a model to its end and write what it did."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -8,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wattbazaar.core.errors import InputWarning
 from wattbazaar.core.progress import Progress
 from wattbazaar.experiments.compile_clock import CompileClock, watching_compiler
 from wattbazaar.readers.filled import counting_filled
@@ -157,6 +159,9 @@ def simulate(
             no_trade = job.no_trade(keep=baseline)
             summary["baseline"] = no_trade if baseline else None
         if best is not None:
+            if "devices" in summary and summary["welfare"] - best > 1e-4 * max(abs(best), 1.0):
+                cause = "the central optimum is below the run's welfare, so a device's linear_model() allows less"
+                warnings.warn(f"{scenario.label}: {cause} than the device did", InputWarning, stacklevel=1)
             summary |= efficiency(summary["welfare"], no_trade["welfare"], best)
     summary |= {"compile_cpu_seconds": compiling.seconds, "periods": summary.pop("periods")}
     write_json(summary, folder / "summary.json")

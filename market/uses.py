@@ -25,6 +25,8 @@ SCHEDULED = 128
 """It follows a day-ahead schedule."""
 POOLED = 256
 """It shares one order with the next segment of the curve, if that has the same price and use."""
+FUELLED = 512
+"""It is generation with a running cost, which an operator does not sell at a loss to undercut the grid."""
 
 USE_NAMES = ("generation", "charge", "discharge", "diesel", "comfort", "essential", "other")
 """What strategies call the uses."""
@@ -40,7 +42,7 @@ def _name(use: int) -> str:
     return "essential" if use & ESSENTIAL else "comfort"
 
 
-_CODES = np.array([USE_NAMES.index(_name(use)) for use in range(2 * POOLED)])
+_CODES = np.array([USE_NAMES.index(_name(use)) for use in range(2 * FUELLED)])
 
 
 def use_codes(uses: Ints) -> Ints:

@@ -11,7 +11,7 @@ from wattbazaar.agents.participants import Participant
 from wattbazaar.agents.strategies.runner import StrategyRunner, chosen_strategies
 from wattbazaar.market.book import GRID, UTILITY, Book, Clearing, Slot
 from wattbazaar.market.mechanisms.mechanism import Mechanism
-from wattbazaar.market.uses import COMMITTED, has
+from wattbazaar.market.uses import FUELLED, has
 
 
 class Bidding:
@@ -26,7 +26,7 @@ class Bidding:
         self._runner: StrategyRunner | None = None
         if context.trading and chosen_strategies(context):
             self._runner = StrategyRunner(context, mechanism)
-        self._has_backup = context.roster.grid_row is not None and bool(context.roster.devices("diesel", "generator"))
+        self._has_backup = context.roster.grid_row is not None and "operator" in context.roster.kinds
 
     @property
     def at_limits(self) -> bool:
@@ -56,7 +56,8 @@ class Bidding:
         if self._has_backup and len(grid := np.flatnonzero(offers & (book.role == GRID) & (book.wh > 0))):
             island = self._context.network.island[book.node]
             import_price = book.price[grid[0]]
-            dearer = offers & has(book.use, COMMITTED) & (book.price > import_price) & (island == island[grid[0]])
+            fuelled = (book.role == UTILITY) & offers & has(book.use, FUELLED)
+            dearer = fuelled & (book.price > import_price) & (island == island[grid[0]])
             price[dearer] = np.maximum(price[dearer], import_price + 1)
         return replace(book, price=price, reserve=book.price)
 

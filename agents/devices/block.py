@@ -1,6 +1,7 @@
 """All the devices of one type in a run."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -31,7 +32,7 @@ class DeviceBlock:
     segment_uses: ClassVar[Sequence[int]] = ()
     """The segments of the bid curve that each row of `table` gets, by their flags of `market.uses`."""
     trades_ahead: ClassVar[bool] = True
-    """Whether it can say a day ahead what it will do. If so, `table` must hold all that a slot changes."""
+    """Whether it can say a day ahead what it will do. If so, it takes part in the day-ahead rehearsal."""
     burns_fuel: ClassVar[bool] = False
     """Whether `table` has the `FUEL_COLUMNS`, through which levers and shocks reach it."""
     needs_history = False
@@ -84,6 +85,15 @@ class DeviceBlock:
         """Its devices as they now stand, for a program over many slots."""
         return LinearModel()
 
+    @contextmanager
+    def undone_afterwards(self) -> Iterator[None]:
+        """Put its devices back as they were, after slots that were only rehearsed. By default that is `table`."""
+        before = self.table.copy()
+        try:
+            yield
+        finally:
+            self.table[:] = before
+
     def add_stored(self, stored_wh: np.ndarray) -> None:
         """Add the energy that its devices hold to each owner's total."""
 
@@ -102,6 +112,15 @@ class DeviceView(Device, Generic[Block]):
         self._block = block
         self._index = index
         self.name = name
+
+    def __setattr__(self, key: str, value: Any) -> None:
+        # A misspelt setter would otherwise do nothing, and say nothing.
+        if not (
+            key.startswith("_") or key in ("name", "owner") or isinstance(getattr(type(self), key, None), property)
+        ):
+            settable = [name for name in dir(type(self)) if getattr(getattr(type(self), name), "fset", None)]
+            raise AttributeError(f"{self!r} has no '{key}'; what can be set is: {', '.join(settable) or 'nothing'}")
+        super().__setattr__(key, value)
 
     @property
     def _row(self) -> Any:

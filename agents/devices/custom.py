@@ -1,44 +1,66 @@
 """Users' own devices. Each is a Python object that is asked by itself, and what it returns is checked."""
 
+import copy
+import inspect
 import math
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wattbazaar.agents.context import Context
-from wattbazaar.agents.devices.block import DeviceBlock
+from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
+from wattbazaar.agents.devices.custom_models import RepeatedModel, StatedModel
 from wattbazaar.agents.devices.device import Device, DeviceSlot, Recorded
 from wattbazaar.agents.devices.linear import Horizon, LinearModel
 from wattbazaar.agents.order import HIGHEST_PRICE
 from wattbazaar.agents.valuation.history import MarketHistory
 from wattbazaar.core.arrays import Rows
-from wattbazaar.core.errors import InputError
+from wattbazaar.core.errors import InputError, InputWarning
 from wattbazaar.core.streams import generator
 from wattbazaar.core.units import MICRO, micro
 from wattbazaar.market.hooks import Now
-from wattbazaar.market.uses import LOAD, STORAGE, SUPPLY
+from wattbazaar.market.uses import FUELLED, LOAD, STORAGE, SUPPLY
 from wattbazaar.scenarios.schema.plugins import UserClass, checked_parameters, load_plugin
 
-if TYPE_CHECKING:
-    from wattbazaar.market.clearing.multi_slot import MultiSlotProgram
-
+_METHODS = {"prepare": ("self",), "bid": ("self", "slot"), "dispatch": ("self", "slot", "kwh"), "end_day": ("self",)}
 _MOST_ORDERS = 8
 _MOST_KWH = 1e7
 _TOTALS = ("drawn_kwh", "supplied_kwh", "unserved_kwh", "value", "cost", "co2_kg")
 _DEVICES = np.dtype([("owner", np.int64), *((total, np.float64) for total in _TOTALS)])
+_USAGE = np.dtype([("net_wh", np.int64), ("price", np.int64)])
+"""The energy drawn, or supplied if negative, and the mean price of the orders that it came from."""
 
 
 def _is_number(value: Any, least: float, most: float) -> bool:
     return isinstance(value, Real) and least <= float(value) <= most
 
 
+def _check_class(make: type[Device], place: str) -> None:
+    if make.bid is Device.bid:
+        raise InputError(f"{place}: {make.__name__} has no method bid(self, slot), so it would do nothing")
+    if make.__init__ is not Device.__init__:
+        cure = "give its parameters as class attributes, and set up its state in prepare(self)"
+        raise InputError(f"{place}: {make.__name__} has an __init__ of its own; {cure}")
+    if hasattr(make, "step"):
+        raise InputError(f"{place}: {make.__name__}.step() would never be called; use dispatch(self, slot, kwh)")
+    for method, arguments in _METHODS.items():
+        try:
+            inspect.signature(getattr(make, method)).bind(*arguments)
+        except TypeError:
+            raise InputError(f"{place}: {make.__name__}.{method}() must take ({', '.join(arguments)})") from None
+
+
 class CustomBlock(DeviceBlock):
-    """What a device will bid depends on state that only it knows, so it trades in real time alone."""
+    """What a device will bid depends on state that only it knows.
+
+    So plans expect it to do as it did the day before, and its day-ahead positions come from rehearsing a copy of it.
+    """
 
     segment_uses = (LOAD,) * _MOST_ORDERS
-    trades_ahead = False
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -51,19 +73,18 @@ class CustomBlock(DeviceBlock):
                 place = f"{group.place}.devices.{name}"
                 assert isinstance(choice.name, UserClass)
                 make = load_plugin(choice.name, Device, place)
+                _check_class(make, place)
                 parameters = checked_parameters(make, Device, choice.parameters, place)
                 self._groups.append((group.spec.name, slice(len(owners), len(owners) + len(group))))
-                self.devices += [self._make(make, name, parameters, row, place) for row in group.members]
+                self.devices += [self._make(make, name, parameters, row) for row in group.members]
                 owners += group.members
         self.table = np.zeros(len(owners), dtype=_DEVICES)
         self.table["owner"] = owners
+        self.last_day = np.zeros((context.timeline.slots_a_day, len(owners)), dtype=_USAGE)
+        """What each device last did in each slot of the day."""
+        self._warned: set[type] = set()
 
-    def _make(self, make: type[Device], name: str, parameters: dict[str, Any], row: int, place: str) -> Device:
-        if make.bid is Device.bid:
-            raise InputError(f"{place}: {make.__name__} has no method bid(self, slot), so it would do nothing")
-        if make.__init__ is not Device.__init__:
-            cure = "give its parameters as class attributes, and set up its state in prepare(self)"
-            raise InputError(f"{place}: {make.__name__} has an __init__ of its own; {cure}")
+    def _make(self, make: type[Device], name: str, parameters: dict[str, Any], row: int) -> Device:
         device = make()
         vars(device).update(parameters)
         device.name = name
@@ -76,6 +97,25 @@ class CustomBlock(DeviceBlock):
     def prepare(self, history: MarketHistory, cheapest_supply: float) -> None:
         for device in self.devices:
             device.prepare()
+
+    @contextmanager
+    def undone_afterwards(self) -> Iterator[None]:
+        """Copies stand in for the devices. They share the agents, the model and the built-in devices."""
+        originals = self.devices
+        owners: list[Any] = [device.owner for device in originals]
+        built_in = [device for owner in owners for device in owner.devices if isinstance(device, DeviceView)]
+        shared = [self.context, self.context.now, owners[0].model, *owners, *built_in]
+        try:
+            self.devices = copy.deepcopy(originals, {id(item): item for item in shared})
+        except TypeError as error:
+            cause = f"day-ahead timing tries out a copy of each device of your own, and one cannot be copied ({error})"
+            cure = 'keep such objects in its class, or use market.timing = "slot"'
+            raise InputError(f"{self.context.scenario.label}: {cause}; {cure}") from None
+        try:
+            with super().undone_afterwards():
+                yield
+        finally:
+            self.devices = originals
 
     def _taking_part(self) -> list[int]:
         return list(np.flatnonzero(self.context.participants["present"][self.table["owner"]]).tolist())
@@ -90,10 +130,10 @@ class CustomBlock(DeviceBlock):
         buying = np.stack([now.prices[context.participants["node"][owners]], np.full(len(owners), import_price)])
         last_price, from_grid = context.policy.buying_prices(buying, slot, owners) / MICRO
         to_grid = (export_price - context.policy.selling_fees(slot, owners)[0]) / MICRO
-        if grid is None:
-            from_grid[:] = np.nan
-        if grid is None or grid.export_price is None:
-            to_grid[:] = np.nan
+        island = context.network.island[context.participants["node"]]
+        off_grid = (island[owners] != island[-1]) | (grid is None)
+        from_grid[off_grid] = np.nan
+        to_grid[off_grid | (grid is None or grid.export_price is None)] = np.nan
         prices = np.stack([last_price, from_grid, to_grid, context.participants["carbon_price"][owners]], axis=1)
         hours = context.timeline.hours
         time = context.timeline.times[now.slot]
@@ -124,7 +164,9 @@ class CustomBlock(DeviceBlock):
             if not _is_number(kwh, -1e-6, _MOST_KWH) or not _is_number(price, -HIGHEST_PRICE, HIGHEST_PRICE):
                 cure = f"give from 0 to {_MOST_KWH:,.0f} kWh, and a price per kWh within {HIGHEST_PRICE:,.0f} of 0"
                 raise self._refusal(device, "bid", f"returned an order for {kwh!r} kWh at {price!r}; {cure}")
-            use = SUPPLY * supplies | (STORAGE if device.is_storage else LOAD * (not supplies))
+            use = SUPPLY | FUELLED if supplies else LOAD
+            if device.is_storage:
+                use = STORAGE | (use & SUPPLY)
             # Rounding down never gives a device more than it asked for.
             if (wh := math.floor(kwh * 1000 + 1e-6)) > 0:
                 checked.append((use, wh, micro(price)))
@@ -145,6 +187,12 @@ class CustomBlock(DeviceBlock):
         supplied_wh = (accepted_wh * supplies).sum(axis=1)
         usual_value = (at_own_prices * ~supplies).sum(axis=1)
         usual_cost = (at_own_prices * supplies).sum(axis=1)
+        if not now.rehearsing:
+            usage = self.last_day[now.slot_of_day]
+            usage["net_wh"] = drawn_wh - supplied_wh
+            usage["price"] = (
+                accepted_wh / np.maximum(drawn_wh + supplied_wh, 1)[:, np.newaxis] * segments["price"]
+            ).sum(axis=1)
         for device, net_wh in zip(self.devices, (drawn_wh - supplied_wh).tolist(), strict=True):
             device._net_wh = net_wh
         for index in self._taking_part():
@@ -155,6 +203,10 @@ class CustomBlock(DeviceBlock):
             self._enter(now, index, drawn_wh[index], supplied_wh[index], unserved_wh, value, cost, recorded.co2_kg)
 
     def _dispatch_one(self, device: Device, slot: DeviceSlot) -> Recorded:
+        if device.is_storage and -device.net_kwh > device.stored_kwh + 1e-3 and type(device) not in self._warned:
+            self._warned.add(type(device))
+            cause = f"supplies {-device.net_kwh:g} kWh, but its stored_kwh is {device.stored_kwh:g}"
+            warnings.warn(str(self._refusal(device, "bid", f"{cause}; that energy comes free")), InputWarning, 1)
         recorded = device._recorded = Recorded()
         answer = device.dispatch(slot, device.net_kwh)  # type: ignore[func-returns-value]
         device._recorded = None
@@ -214,7 +266,9 @@ class CustomBlock(DeviceBlock):
         return InputError(f"{self.context.scenario.label}: {who} at {self.context.when()} {cause}")
 
     def linear_model(self, horizon: Horizon) -> LinearModel:
-        return _CustomModel(self)
+        if horizon == "optimum":
+            return StatedModel(self.context, list(self.views()))
+        return RepeatedModel(self.context, self.table["owner"], self.last_day)
 
     def add_stored(self, stored_wh: np.ndarray) -> None:
         for row, device in self.views():
@@ -228,40 +282,3 @@ class CustomBlock(DeviceBlock):
             totals = {total: round(float(self.table[total][rows].sum()), 6) for total in _TOTALS}
             entries.append(heading | {"count": rows.stop - rows.start} | totals)
         return entries
-
-
-class _CustomModel(LinearModel):
-    """What each device states in its own `linear_model`, for the slots between its owner's dates."""
-
-    def __init__(self, block: CustomBlock) -> None:
-        import cvxpy as cp
-
-        context = block.context
-        self._stated = []
-        for row, device in block.views():
-            slots = np.flatnonzero(np.isin(context.timeline.day, context.roster.days_of(row)))
-            if not len(slots):
-                continue
-            stated = device.linear_model(context.timeline.times[slots], context.timeline.hours)
-            method = f"{context.scenario.label}: {type(device).__name__}.linear_model() of {device.owner.name}"
-            if stated is None:
-                raise InputError(
-                    f"{method} is missing, and the central optimum needs it; add it, or leave out `optimum`"
-                )
-            try:
-                kwh, welfare, constraints = stated
-                sound = kwh.shape == slots.shape and kwh.is_affine()
-                sound = sound and cp.Problem(cp.Maximize(welfare), constraints).is_lp()
-            except (AttributeError, TypeError, ValueError):
-                sound = False
-            if not sound:
-                wanted = f"the kWh drawn in each of {len(slots)} slots, value less cost, and a list of constraints"
-                raise InputError(f"{method} must return {wanted}, as a linear program in cvxpy")
-            self._stated.append((row, slots, kwh, welfare, constraints))
-
-    def add_to(self, program: "MultiSlotProgram") -> None:
-        for row, slots, kwh, welfare, constraints in self._stated:
-            program.welfare += welfare
-            program.constraints += constraints
-            any_wh = np.full(len(slots), _MOST_KWH * 1000)
-            program.draw(slots * len(program.meters) + program.meters.of[row], kwh, any_wh, any_wh)

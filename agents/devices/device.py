@@ -36,9 +36,9 @@ class DeviceSlot:
     last_price: float
     """What buying cost in the owner's zone in the last slot; NaN if no price formed."""
     import_price: float
-    """What buying from the grid costs; NaN if there is no grid."""
+    """What buying from the grid costs; NaN if no line leads to one. A feeder's losses come on top."""
     export_price: float
-    """What selling to the grid earns; NaN if it buys nothing."""
+    """What selling to the grid earns; NaN if no line leads to one, or it buys nothing."""
     carbon_price: float
     """What the owner is taxed for each kg of CO2 that the device emits."""
 

@@ -16,7 +16,7 @@ from wattbazaar.core.kernels import in_place, inlined
 from wattbazaar.core.units import MICRO
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.tariffs.context import FUEL_COLUMNS
-from wattbazaar.market.uses import COMMITTED, SCHEDULED, STORAGE, SUPPLY
+from wattbazaar.market.uses import COMMITTED, FUELLED, SCHEDULED, STORAGE, SUPPLY
 from wattbazaar.scenarios.schema.equipment import Diesel
 
 GENERATOR = np.dtype(
@@ -35,6 +35,8 @@ GENERATOR = np.dtype(
     ],
     align=True,
 )
+
+_USE = SUPPLY | FUELLED | COMMITTED
 
 _fuel_litres = inlined(diesel.fuel_litres)
 
@@ -171,7 +173,7 @@ def _dispatch(generators: Rows, segments: Rows, flows: Rows, costs: Rows) -> Non
 
 
 class GeneratorBlock(DeviceBlock):
-    segment_uses = (SUPPLY | COMMITTED,)
+    segment_uses = (_USE,)
     burns_fuel = True
 
     def __init__(self, context: Context) -> None:
@@ -264,7 +266,7 @@ class _GeneratorModel(LinearModel):
         offers = self._observed or [self._block.offers()] * len(day.grid)
         self._observed = []
         wh, price = np.stack(offers, axis=1)
-        return [Steps(self._block.table["owner"], SUPPLY | COMMITTED, wh, price)]
+        return [Steps(self._block.table["owner"], _USE, wh, price)]
 
 
 class Generator(DeviceView[GeneratorBlock]):
@@ -284,6 +286,8 @@ class Generator(DeviceView[GeneratorBlock]):
 
     @units.setter
     def units(self, units: int) -> None:
+        if units % 1:
+            raise ValueError(f"units of {self.owner.name}'s {self.name} must be a whole number, not {units}")
         self._block.change(self._index, "units", self._checked("units", units, 0, 1000))
 
     @property

@@ -1,7 +1,7 @@
 """The types of device, and all the devices of a run acting together."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -121,10 +121,10 @@ class Devices:
     @contextmanager
     def undone_afterwards(self) -> Iterator[None]:
         """Put the participants and the devices back as they were, after slots that were only rehearsed."""
-        tables = [self._context.participants, *(block.table for block in self.blocks)]
-        saved = [table.copy() for table in tables]
-        try:
+        participants = self._context.participants
+        before = participants.copy()
+        with ExitStack() as undoing:
+            for block in self.blocks:
+                undoing.enter_context(block.undone_afterwards())
+            undoing.callback(np.copyto, participants, before)
             yield
-        finally:
-            for table, before in zip(tables, saved, strict=True):
-                table[:] = before

@@ -70,7 +70,7 @@ class LookAhead(Hook):
         demand_wh = np.zeros_like(profiles.demand_wh)
         for step in steps:
             if step.use & LOAD:
-                demand_wh[:, step.owner] += step.wh
+                np.add.at(demand_wh.T, step.owner, step.wh.T)
         prices = np.broadcast_to(day.grid[:, 1:2], (len(clock), context.zones)).astype(np.float64)
         trucks = self._yesterday or context.now.record
         return ValuedDay(slots, demand_wh, profiles.essential_wh, profiles.renewable_wh, day.grid, prices, trucks)

@@ -288,6 +288,8 @@ def price_range(orders: Orders, filled: Ints, wiring: Wiring, flow: Ints) -> tup
 
 def spread(values: Ints, orders: Orders, size: int) -> Ints:
     """Values for `orders` as values for the whole book."""
+    if len(values) == size:
+        return values.copy()
     whole = np.zeros(size, dtype=np.int64)
     whole[orders.place] = values
     return whole

@@ -6,7 +6,7 @@ from wattbazaar.core.arrays import Floats, Ints
 from wattbazaar.core.units import micro
 from wattbazaar.market.book import Book
 from wattbazaar.market.tariffs.lever import Lever, Meter, Purse, pro_rata, repriced, split, value_of
-from wattbazaar.market.uses import COMMITTED, ESSENTIAL, LOAD, POSTED, has
+from wattbazaar.market.uses import ESSENTIAL, FUELLED, LOAD, POSTED, has
 
 
 class Insured(Lever):
@@ -19,7 +19,7 @@ class Insured(Lever):
 
     def top_price(self, book: Book) -> int:
         """A bid above all that the homes are willing to pay and the grid or a generator now asks."""
-        firm = ~book.is_buy & has(book.use, COMMITTED | POSTED)
+        firm = ~book.is_buy & has(book.use, FUELLED | POSTED)
         return int(book.price.max(where=firm, initial=self._usual_top)) + 2
 
     def refund(self, meter: Meter, insured_wh: Ints, price: Ints | int) -> Ints:

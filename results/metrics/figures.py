@@ -68,10 +68,15 @@ def _prices(community: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def is_home(participants: pd.DataFrame) -> pd.Series:
+    """Which rows are homes that took part. Folders of format 1 may lack `days`."""
+    return participants["kind"].isin(HOMES) & (participants.get("days", 1) > 0)
+
+
 def _people(participants: pd.DataFrame) -> dict[str, Any]:
-    homes = participants[participants["kind"].isin(HOMES)]
+    homes = participants[is_home(participants)]
     wanting = homes[homes["demand_kwh"] > 0]
-    tiers = homes["access_tier"].dropna().to_numpy(dtype=np.int64)
+    tiers = homes["access_tier"].to_numpy(dtype=np.int64)
     poorest = homes[(homes["income_fifth"] == 1).fillna(False)]
     of_poorest = {"bills": "net_cost", "unserved_kwh": "unserved_kwh", "surplus": "surplus"}
     return {

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.results.metrics.figures import HOMES
+from wattbazaar.results.metrics.figures import HOMES, is_home
 
 QUINTILES = ("poorest fifth", "second fifth", "middle fifth", "fourth fifth", "richest fifth")
 """The income quintiles, as stored tables name them."""
@@ -28,7 +28,7 @@ def _by_vulnerability(weights: pd.Series) -> Iterator[tuple[str, pd.Series]]:
 def groups_of(participants: pd.DataFrame) -> Iterator[tuple[str, str, np.ndarray]]:
     """Each way of dividing the participants, each of its groups, and the group's rows. Only kind goes beyond homes."""
     kind = participants["kind"]
-    homes = participants["kind"].isin(HOMES)
+    homes = is_home(participants)
     zones = participants["zone"].where(homes)
     places = zones.dropna().unique()
     ways = {

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from wattbazaar.market.book import ACCOUNTS
-from wattbazaar.results.metrics.figures import COLLECTOR, HOMES
+from wattbazaar.results.metrics.figures import COLLECTOR, is_home
 from wattbazaar.results.report.page import Block, Card, Note, Section, number
 from wattbazaar.results.storage.run_folder import RunFolder, Totals
 
@@ -137,7 +137,7 @@ def finding(run: RunFolder) -> str:
     if run.baseline is None:
         return outcome
     changes = gains(run)
-    homes = changes.loc[changes["kind"].isin(HOMES), "gain"]
+    homes = changes.loc[is_home(changes), "gain"]
     operators = changes.loc[changes["kind"].isin(["operator"]), "gain"]
     gain = summary["welfare"] - baseline["welfare"]
     largest_changes = changes[["gain", "bill_change", "unserved_change"]].abs().max()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wattbazaar.results.metrics.figures import HOMES
+from wattbazaar.results.metrics.figures import is_home
 from wattbazaar.results.report import against_plan, day_map, explorer, feeder_check, run_charts
 from wattbazaar.results.report import efficiency as benchmark
 from wattbazaar.results.report.findings import NOTICEABLE, comparison, counted, gains, opening, subtitle
@@ -76,7 +76,7 @@ def _energy(run: RunFolder) -> list[Section]:
 
 def _service_by_zone(run: RunFolder) -> pd.DataFrame:
     def by_zone(participants: pd.DataFrame) -> pd.api.typing.DataFrameGroupBy:
-        return participants[participants["kind"].isin(HOMES)].groupby("zone", sort=False)
+        return participants[is_home(participants)].groupby("zone", sort=False)
 
     def unserved_percent(participants: pd.DataFrame) -> pd.Series:
         return 100 * by_zone(participants)["unserved_kwh"].sum() / by_zone(participants)["demand_kwh"].sum()
@@ -123,7 +123,7 @@ def _people(run: RunFolder) -> list[Section]:
         "the cost of fuel, wear and driving. A bill can rise while its payer gains, by getting more energy. The table "
         "gives the mean for a member of each group; a negative bill is income."
     ]
-    homes = everyone[everyone["kind"].isin(HOMES)].groupby("group", sort=False)["gain"].mean().sort_values()
+    homes = everyone[is_home(everyone)].groupby("group", sort=False)["gain"].mean().sort_values()
     if len(homes) > _MOST_BARS:
         homes = pd.concat([homes.head(_MOST_BARS // 2), homes.tail(_MOST_BARS // 2)])
     if (homes.abs() > NOTICEABLE).any():

@@ -98,6 +98,9 @@ class Roster:
         """Who takes part on a day of the run, by their dates."""
         return (self._first_day <= day) & (day < self._end_day)
 
+    def ever_present(self) -> Flags:
+        return self._first_day < self._end_day
+
     def days_of(self, row: int) -> range:
         return range(self._first_day[row], self._end_day[row])
 

@@ -12,13 +12,13 @@ from wattbazaar.scenarios.schema.policy import Targeted
 
 
 def income_ranks(roster: Roster) -> Floats:
-    """The share of homes that are poorer than each, itself counting half; NaN where no income is given.
+    """The share of homes that are poorer than each, itself counting half; NaN with no income, or no day in the run.
 
     Equal incomes are ordered by a fixed draw on the name, so that a fifth is a fifth, the same in every run, and
     favours no zone.
     """
     incomes = roster.numbers("income_per_month")
-    known = np.flatnonzero(~np.isnan(incomes))
+    known = np.flatnonzero(~np.isnan(incomes) & roster.ever_present())
     lots = Streams(0, "income", (roster.names[row] for row in known)).uniform(0)
     ranks = np.full(len(roster), np.nan)
     ranks[known[np.lexsort((lots, incomes[known]))]] = (np.arange(len(known)) + 0.5) / max(len(known), 1)
@@ -43,7 +43,11 @@ def targets(spec: Targeted, usual_kinds: Collection[str], roster: Roster, zones:
     kinds = np.array(roster.kinds)
     chosen = named(roster, spec.groups, f"{place}.groups") if spec.groups else np.ones(len(roster), dtype=bool)
     if spec.kinds or not spec.groups:
-        chosen &= np.isin(kinds, list(spec.kinds or usual_kinds))
+        of_kind = np.isin(kinds, list(spec.kinds or usual_kinds))
+        if not spec.kinds and "owner of devices" in usual_kinds:
+            for group in roster.groups:
+                of_kind[group.rows] |= bool(group.spec.own_devices)
+        chosen &= of_kind
     if spec.given(*Targeted.model_fields):
         chosen &= kinds != "grid"
     for zone in spec.zones or []:
@@ -54,7 +58,7 @@ def targets(spec: Targeted, usual_kinds: Collection[str], roster: Roster, zones:
     if spec.poorest is not None:
         ranks = income_ranks(roster)
         for group in roster.groups:
-            if group.kind in ("household", "prosumer") and np.isnan(ranks[group.rows.start]):
+            if group.kind in ("household", "prosumer") and getattr(group.spec, "income_per_month", None) is None:
                 raise InputError(f"{place}.poorest needs every home's income_per_month; {group.spec.name} has none")
         chosen &= ranks < spec.poorest
     if spec.min_vulnerability is not None:

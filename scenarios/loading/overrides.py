@@ -4,10 +4,12 @@ import json
 import re
 import tomllib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from wattbazaar.core.errors import InputError, suggestion
 from wattbazaar.scenarios.loading.normalising import Shape, shape_of
+from wattbazaar.scenarios.schema.participants import devices_by_name
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 
@@ -79,6 +81,9 @@ def _set(node: Any, key: str, value: Any, shape: Shape, failure: str) -> None:
     if head not in node:
         head = next((known for known in node if known.lower().replace(" ", "_") == head.lower()), head)
     if rest:
+        if head.lower() == "devices" and inner.values and head in node:
+            with suppress(ValueError):  # Validation will name the mistake.
+                node[head] = devices_by_name(node[head])
         if isinstance(node.get(head), str | type) and {"name", "parameters"} <= inner.keys.keys():
             node[head] = {"name": node[head]}
         table = node.get(head, {}) if _is_removal(value) else node.setdefault(head, {})

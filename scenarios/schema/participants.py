@@ -69,7 +69,7 @@ def _as_table(value: Any) -> Any:
     return value if isinstance(value, dict) else {"name": value}
 
 
-def _by_name(value: Any) -> Any:
+def devices_by_name(value: Any) -> Any:
     """A class, or a list of them, stands for a table in which each is named after itself."""
     if isinstance(value, dict):
         return value
@@ -84,7 +84,7 @@ def _by_name(value: Any) -> Any:
 
 
 _OwnDevice = Annotated[OwnDevice, BeforeValidator(_as_table, json_schema_input_type=str | OwnDevice)]
-OwnDevices = Annotated[dict[Name, _OwnDevice], BeforeValidator(_by_name)]
+OwnDevices = Annotated[dict[Name, _OwnDevice], BeforeValidator(devices_by_name)]
 _DEVICE_KEYS = ("load", "flexible", "pv", "wind", "battery", "diesel", "generator")
 
 

@@ -85,6 +85,8 @@ Plugin = Annotated[
 
 def _python_scalar(value: Any) -> Any:
     """Left to pydantic, NumPy's integer 1 would become true."""
+    if isinstance(value, list | tuple | dict):
+        raise ValueError("a parameter must be a number, text, or true or false")
     return value.item() if getattr(value, "shape", None) == () else value
 
 

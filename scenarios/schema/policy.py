@@ -185,10 +185,13 @@ class Vat(Lever):
 
 
 class CarbonPrice(Lever):
-    """A tax on the CO2 of generators, of driving and, unless targeted, of grid imports, whose tariff rises by it."""
+    """A tax on the CO2 of generators, driving, your own devices and, unless targeted, of grid imports.
+
+    The grid's tariff rises by it.
+    """
 
     main_key = "per_tonne"
-    usual_kinds = ("operator", "truck", "grid")
+    usual_kinds = ("operator", "truck", "grid", "owner of devices")
     per_tonne: Amount
     """For each 1,000 kg."""
 

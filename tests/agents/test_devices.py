@@ -76,6 +76,8 @@ def test_a_state_of_charge_that_is_set_is_what_the_battery_then_has():
     for wrong in (-0.1, 60, float("nan")):
         with pytest.raises(ValueError, match="state_of_charge of home-1's battery must be from 0 to 1"):
             charged.battery.state_of_charge = wrong
+    with pytest.raises(AttributeError, match="has no 'soc'; what can be set is: state_of_charge, stored_kwh"):
+        charged.battery.soc = 0.5
 
 
 def test_a_fuel_price_that_is_set_holds_through_a_shock():

@@ -82,7 +82,7 @@ def test_solara_shows_steps_and_resets_the_example():
     made = []
     original = example["ShownMarket"].__init__
     example["ShownMarket"].__init__ = lambda self, **kwargs: made.append(self) or original(self, **kwargs)
-    _, screen = solara.render(example["page"], handle_error=False)
+    _, screen = solara.render(solara.AppLayout(children=[example["page"]]), handle_error=False)
 
     def press(label):
         screen.find(ipyvuetify.Btn, children=[label]).widget.click()

@@ -107,15 +107,26 @@ def test_those_who_never_take_part_change_nothing(market):
     zones = [{"name": "a", "x_km": 0, "y_km": 0}, {"name": "b", "x_km": 5, "y_km": 0}]
     plant = {"name": "plant", "diesel": {"kw": 5, "fuel_price": 0.9}, "battery": {"kwh": 50, "initial_charge": 1}}
     scenario = {"time": TIME, "settlement": {"chain": "off"}, "market": market, "zones": zones}
-    scenario |= {"grid": GRID | {"import_kw": 1}, "households": [HOME, HOME | {"name": "far", "zone": "b"}]}
+    scenario |= {
+        "grid": GRID | {"import_kw": 1},
+        "households": [HOME | {"count": 4, "income_per_month": 90}, HOME | {"name": "far", "zone": "b"}],
+    }
     expected = wattbazaar.run(scenario | {"prosumers": [ROOF]}, optimum=True, report=False).summary
-    scenario["prosumers"] = [ROOF, ROOF | {"name": "ghost"} | later]
+    scenario["prosumers"] = [ROOF, ROOF | {"name": "ghost", "income_per_month": 1} | later]
     scenario["operators"] = [plant | later]
     scenario["trucks"] = [{"name": "truck", "battery": {"kwh": 20, "initial_charge": 1}} | later]
     with pytest.warns(InputWarning, match="takes part on no day of this run"):
         found = wattbazaar.run(scenario, optimum=True, report=False).summary
     assert found["optimum"]["welfare"] == approx(expected["optimum"]["welfare"])
-    for key in ("demand_kwh", "unserved_kwh", "welfare", "household_bills", "homes_by_access_tier"):
+    for key in (
+        "demand_kwh",
+        "unserved_kwh",
+        "welfare",
+        "household_bills",
+        "homes_by_access_tier",
+        "gini_bills",
+        "poorest_fifth_bills",
+    ):
         assert found[key] == approx(expected[key], rel=1e-3), key
 
 
@@ -125,6 +136,11 @@ def test_a_truck_that_joins_late_goes_to_work(simulate):
     result = simulate(4, zones=zones, grid=GRID, households=[HOME | {"zone": "b"}], trucks=[truck])
     sold = result.flows.query("participant == 'truck'").groupby(result.flows["time"].dt.day)["sold_wh"].sum()
     assert (sold > 0).tolist() == [False, False, True, True]
+
+
+def test_a_participant_that_is_made_by_hand_is_pointed_to_joins():
+    with pytest.raises(InputError, match=r"Household cannot be added to a model; .*`joins`"):
+        wattbazaar.Household(MarketModel({"time": TIME, "households": [HOME]}))
 
 
 def test_dates_out_of_order_are_refused():

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import wattbazaar
-from wattbazaar import Device, InputError, MarketModel, Order
+from wattbazaar import Device, InputError, InputWarning, MarketModel, Order
 
 FILE = Path(__file__).with_name("own_devices.py")
 TIME = {"start": "2024-01-01", "days": 2}
@@ -59,16 +59,21 @@ def test_a_pump_gives_the_same_run_as_the_load_that_it_imitates(simulate, market
     assert result.summary["welfare"] == approx(expected.summary["welfare"])
 
 
-def test_a_turbine_gives_the_same_run_and_optimum_as_the_generator_that_it_imitates():
+@pytest.mark.parametrize("cost", [0.2, 0.4])
+def test_a_turbine_gives_the_same_run_baseline_and_optimum_as_the_generator_that_it_imitates(cost):
     scenario = {"time": TIME, "settlement": {"chain": "off"}, "grid": NIGHT_RATE, "prosumers": [ROOF]}
     scenario["households"] = [{"name": "home", "load": {"kw": 2}}]
-    plants = ({"generator": {"kw": 1, "cost_per_kwh": 0.2, "co2_kg_per_kwh": 0.5}}, {"devices": own("Turbine")})
+    plants = (
+        {"generator": {"kw": 1, "cost_per_kwh": cost, "co2_kg_per_kwh": 0.5}},
+        {"devices": own("Turbine", price=cost)},
+    )
     expected, result = (
         wattbazaar.run(scenario | {"operators": [{"name": "plant"} | plant]}, optimum=True, report=False)
         for plant in plants
     )
     pd.testing.assert_frame_equal(result.flows, expected.flows)
-    assert result.summary["generator_kwh"] > 0
+    assert (result.summary["generator_kwh"] > 0) == (cost < 0.3)
+    assert result.baseline.summary["welfare"] == approx(expected.baseline.summary["welfare"])
     for key in ("welfare", "co2_kg", "operator_profit", "efficiency"):
         assert result.summary[key] == approx(expected.summary[key]), key
 
@@ -88,10 +93,73 @@ def test_its_owners_pv_serves_it_before_the_market(simulate):
     assert flows[["bought_wh", "demand_wh", "sold_wh"]].drop_duplicates().to_numpy().tolist() == [[0, 1000, 2000]]
 
 
-def test_under_day_ahead_timing_it_trades_in_real_time(simulate):
-    result = simulate(households=[home(own("Pump"))], grid=NIGHT_RATE, market={"timing": "day_ahead"})
-    positions = result.positions.query("participant == 'home'")
-    assert (positions["position_wh"].sum(), positions["real_time_wh"].sum()) == (0, 6000)
+@pytest.mark.parametrize("name", ["Pump", "Turbine", "Flywheel"])
+def test_on_exact_forecasts_it_trades_a_day_ahead_and_leaves_nothing_to_balance(simulate, name):
+    tables = {
+        "households": [home({}, load={"kw": 1})],
+        "prosumers": [ROOF | {"devices": own(name)}],
+        "grid": NIGHT_RATE,
+    }
+    by_slot, ahead = (simulate(2, market={"timing": timing}, **tables) for timing in ("slot", "day_ahead"))
+    assert not ahead.positions["real_time_wh"].any()
+    assert ahead.summary["day_ahead"]["balancing_income"] == 0
+    assert ahead.summary["devices"] == by_slot.summary["devices"]
+    pd.testing.assert_frame_equal(ahead.flows, by_slot.flows)
+
+
+@pytest.mark.parametrize("market", [{}, {"timing": "day_ahead"}, {"strategy": "look_ahead"}], ids=str)
+def test_its_owners_battery_comes_to_plan_for_it(simulate, market):
+    owner = home(own("Pump", price=0.5), battery={"kwh": 30})
+    flows = simulate(3, prosumers=[owner], grid=NIGHT_RATE, market=market).flows.query("participant == 'home'")
+    # Its 18 kWh outside the night rate come from the battery.
+    assert flows["discharge_wh"][48:].sum() == approx(18_000, rel=0.03)
+
+
+def test_a_carbon_price_reaches_it_at_a_home_unless_it_names_other_kinds(simulate):
+    tables = {"households": [home(own("Turbine", price=0.05), load={"kw": 1})], "grid": {"import_price": 0.3}}
+    for lever, due in (({}, 24 * 0.5 * 0.1), ({"kinds": ["household"]}, 1.2), ({"zones": "village"}, 1.2)):
+        bills = simulate(policy={"carbon_price": {"per_tonne": 100} | lever}, **tables).bills
+        assert bills["carbon price"][0] == approx(due)
+    with pytest.warns(InputWarning, match="applies to nobody"):
+        simulate(policy={"carbon_price": {"per_tonne": 100, "kinds": "operator"}}, **tables)
+
+
+def test_energy_from_nowhere_and_an_optimum_that_is_none_draw_warnings(simulate):
+    leaky = device(lambda self, slot: [Order("sell", 1, 0.01)], is_storage=True)
+    with pytest.warns(InputWarning, match="supplies 1 kWh, but its stored_kwh is 0"):
+        simulate(households=[home([leaky], load={"kw": 1})], grid=NIGHT_RATE)
+
+    class Understated(runpy.run_path(str(FILE))["Pump"]):
+        def linear_model(self, times, hours):
+            return super().linear_model(times, hours / 2)
+
+    scenario = {"time": TIME, "settlement": {"chain": "off"}, "grid": NIGHT_RATE, "households": [home(Understated)]}
+    with pytest.warns(InputWarning, match="central optimum is below the run's welfare"):
+        wattbazaar.run(scenario, optimum=True, report=False)
+
+
+@pytest.mark.parametrize("form", [lambda pump: pump, lambda pump: [pump], lambda pump: {"Pump": pump}])
+@pytest.mark.parametrize("as_class", [False, True])
+def test_its_parameters_can_be_set_however_it_was_given(form, as_class):
+    pump = runpy.run_path(str(FILE))["Pump"] if as_class else f"{FILE}:Pump"
+    overrides = {"households.home.devices.Pump.parameters.kw": 3}
+    model = MarketModel({"time": TIME, "households": [home(form(pump))]}, overrides=overrides)
+    assert model.agent("home").device("Pump").kw == 3
+
+
+def test_off_the_grids_island_it_is_told_no_grid_price():
+    seen = []
+    watcher = device(lambda self, slot: seen.append(slot) or [])
+    homes = [home([watcher], zone="far"), home([watcher], name="near")]
+    MarketModel(
+        {"time": TIME, "grid": NIGHT_RATE, "zones": [{"name": "a"}, {"name": "far"}], "households": homes}
+    ).step()
+    assert [math.isnan(price) for slot in seen for price in (slot.import_price, slot.export_price)] == [
+        True,
+        True,
+        False,
+        False,
+    ]
 
 
 def test_it_is_told_the_prices_that_its_owner_faces_and_draws_its_own_numbers():
@@ -158,6 +226,9 @@ def device(bid=lambda self, slot: [], **methods):
         (device(dispatch=lambda self, slot, kwh: self.record(value=math.inf)), "gave inf as value"),
         (device(dispatch=lambda self, slot, kwh: self.record(unserved_kwh=-1)), "not negative"),
         (device(__init__=lambda self, kw: None), r"set up its state in prepare\(self\)"),
+        (device(lambda self: []), r"Odd.bid\(\) must take \(self, slot\)"),
+        (device(step=lambda self: None), r"Odd.step\(\) would never be called"),
+        ({"name": device(kw=1), "parameters": {"kw": [1, 2]}}, "a parameter must be a number"),
         (type("Idle", (Device,), {}), "Idle has no method bid"),
         (wattbazaar.Household, "that class must extend Device"),
         ({"name": device(kw=1), "parameters": {"kW": 2}}, "devices.odd.parameters.kW is no attribute of Odd; .*kw"),
