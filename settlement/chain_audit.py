@@ -154,7 +154,7 @@ def record_faults(folder: Path, entry: Mapping[str, Any], heading: Heading, repl
     """Hold what the folder says of the chain to the journal."""
     facts = record.journal_facts(replayed.entries, replayed.history) | {"mode": replayed.history.mode}
     said = entry.get("adjustments")
-    for lost in said[len(facts["adjustments"]) :] if isinstance(said, list) else ():
+    for lost in said[len(replayed.history.adjustments) :] if isinstance(said, list) else ():
         with reading(folder / record.SUMMARY):
             yield f"period {lost['period']}: the journal lacks the adjustment '{lost['reason']}'; it was cut short"
     differing = [key for key, value in facts.items() if entry.get(key, _FORMAT_1_FACTS.get(key)) != value]

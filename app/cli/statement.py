@@ -52,7 +52,7 @@ def _print_energy(bill: dict[str, Any]) -> None:
     from wattbazaar.settlement.energy import counterparties
 
     unit = f"{bill['currency']}/kWh"
-    columns = {}
+    columns: dict[str, str] = {}
     for verb, price in (("bought", "buy_price"), ("sold", "sell_price")):
         if float(bill["energy"][f"{verb}_kwh"]):
             columns |= {f"{verb}_kwh": f"kWh {verb}", price: f"at, {unit}"}
