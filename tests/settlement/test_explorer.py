@@ -134,6 +134,8 @@ def test_a_signed_trade_is_found_and_shown(explore, run_street, tmp_path):
     expect(first_payment.locator("td")).to_have_text(
         ["2024-03-01 00:00", "ann", "grid", "0.200", "0.300000", "0.060000"]
     )
+    page.get_by_label("Search the chain").press("Enter")
+    expect(page.locator(".trail")).to_have_text(f"Search for “{line['hash']}”")
 
 
 @pytest.mark.tools

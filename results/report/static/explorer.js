@@ -164,7 +164,10 @@ function wireExplorer(box) {
   }
 
   const search = el("input", { type: "search", placeholder: "Name, address, hash or block", "aria-label": "Search the chain" });
-  search.onchange = () => go(search.value.trim() ? ["search", search.value.trim()] : ["blocks"]);
+  const find = () => go(search.value.trim() ? ["search", search.value.trim()] : ["blocks"]);
+  search.onchange = find;
+  // Enter on the same text as before is no change, but should still search.
+  search.onkeyup = (event) => event.key === "Enter" && find();
   const tab = (kind) => el("button.boxed", { type: "button", onclick: () => go([kind]) }, `All ${kind}`);
   box.append(el("div.toolbar", {}, tab("blocks"), tab("accounts"), search), trailBar, view);
   const first = chain.accounts.findIndex(([name]) => name === chain.openAccount);
