@@ -149,7 +149,7 @@ def read_bill(path: Path) -> dict[str, Any]:
 
 
 def bill_faults(path: Path, bill: Mapping[str, Any], replayed: Replayed) -> Iterator[str]:
-    """Hold a statement to a journal that replays."""
+    """Hold a statement's bills to a journal that replays."""
     name = bill["participant"]
     history = replayed.history
     if account_id(name) not in history.address_of:
@@ -170,7 +170,26 @@ def bill_faults(path: Path, bill: Mapping[str, Any], replayed: Replayed) -> Iter
     if _misstates(bill, bill, "energy", energy):
         yield f"account '{name}': its kWh and prices are not those of its slots"
     fingerprint = replayed.fingerprint
-    due = _on_chain(name, history) | {"fingerprint": fingerprint, "seal": replayed.seal(fingerprint)}
+    yield from _misstatements(bill, {"fingerprint": fingerprint, "seal": replayed.seal(fingerprint)})
+
+
+def balance_faults(bill: Mapping[str, Any], history: History) -> list[str]:
+    """Hold the balance, and all that moved it besides the bills, to the journal. These may change after a run."""
+    return list(_misstatements(bill, _on_chain(bill["participant"], history)))
+
+
+def was_once_right(bill: Mapping[str, Any], replayed: Replayed) -> bool:
+    """Whether the account stood as the statement says at some point in the journal."""
+    history = History()
+    for entry in replayed.entries:
+        if not balance_faults(bill, history):
+            return True
+        history.apply(entry)
+    return not balance_faults(bill, history)
+
+
+def _misstatements(bill: Mapping[str, Any], due: Mapping[str, Any]) -> Iterator[str]:
+    name = bill["participant"]
     for key, value in due.items():
         if _misstates(bill, bill, key, value):
             yield f"account '{name}': the statement has {key} {bill.get(key)}, but the journal gives {value}"

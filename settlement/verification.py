@@ -13,13 +13,18 @@ from wattbazaar.core.progress import Progress
 from wattbazaar.results.storage.money import as_text
 from wattbazaar.scenarios.schema.settlement import Settlement
 from wattbazaar.settlement import audit, chain_audit, manifest, record
-from wattbazaar.settlement.bill import bill_faults, read_bill
+from wattbazaar.settlement.bill import balance_faults, bill_faults, read_bill, was_once_right
 from wattbazaar.settlement.chain_audit import Replayed
 from wattbazaar.settlement.job import job_of
 from wattbazaar.settlement.manifest import Manifest
 from wattbazaar.settlement.narration import Narrator
 from wattbazaar.settlement.statements import FILE, Statements, Tables
 from wattbazaar.settlement.totals import total_faults
+
+_OUT_OF_DATE = (
+    "is out of date. Its bills are those that the chain settled, but the account has changed since; "
+    "ask for a new statement"
+)
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,11 @@ def verify_statement(path: Path, journal: Path | None, expect: str | None, progr
     # Both values come from the journal's own roots, so a deployment cannot claim another run's seal.
     fingerprint = replayed.fingerprint
     seal = replayed.seal(fingerprint)
-    audit.refuse(path, [*bill_faults(path, bill, replayed), *_unexpected(expect, fingerprint, seal)])
+    faults = [*bill_faults(path, bill, replayed), *_unexpected(expect, fingerprint, seal)]
+    of_balance = balance_faults(bill, replayed.history)
+    if of_balance and not faults and was_once_right(bill, replayed):
+        audit.refuse(path, of_balance, _OUT_OF_DATE)
+    audit.refuse(path, faults + of_balance)
     found = _verification(fingerprint, seal, expect, replayed, [bill["participant"]], bill["currency"])
     return replace(found, participant=bill["participant"])
 

@@ -129,12 +129,13 @@ def test_calls_from_wallets_are_recorded_and_replayed(cli, node, stopped):
     node.send(
         folder, "operator", "grantRole(bytes32,address)", "0x" + keccak(b"TREASURER_ROLE").hex(), address["guest"]
     )
-    node.send(folder, "guest", TOP_UP, packed(node, sun=1))
+    node.send(folder, "guest", TOP_UP, f"[0x2dc6c0{address['sun'][2:]}]")  # As the manual writes it.
     assert wattbazaar.settle(folder)["outside_calls"] == 8
     assert all("raw" in line for line in lines(folder))
     node.assert_holds(folder)
     said = cli("verify", folder).out
     assert all(words in said for words in ("ann transfers 1.000000 USD to bob", "sun withdraws 3.000000 USD"))
+    assert "sun with 3.000000 USD" in said
     bill = wattbazaar.statement(folder, "bob", out=folder / "statements/bob.json")
     assert bill["transferred"] == "1.000000"
     assert wattbazaar.verify(folder / "statements/bob.json").participant == "bob"

@@ -78,6 +78,22 @@ def test_a_forged_statement_is_caught(original, tmp_path, keys, change):
         wattbazaar.verify(tmp_path / "forged.json", journal=original)
 
 
+@pytest.mark.parametrize("chain", ["embedded", "off"], ids=["before an adjustment", "before settlement"])
+def test_a_statement_that_is_out_of_date_is_told_from_a_forged_one(cli, run_street, tmp_path, chain):
+    folder = run_street(tmp_path / "run", {"time.days": 1}, chain=chain).folder
+    path = tmp_path / "bob.json"
+    bill = wattbazaar.statement(folder, "bob", out=path)
+    (tmp_path / "fix.csv").write_text("period,participant,amount,reason\n0,bob,0.25,misread\n0,sun,-0.25,misread\n")
+    wattbazaar.settle(folder)
+    wattbazaar.settle(folder, adjust=tmp_path / "fix.csv")
+    done = cli("verify", path, "--journal", folder)
+    assert (done.code, "is out of date" in done.err, "misread" in done.err) == (1, True, True)
+    assert "does not verify" in cli("verify", path, "--journal", folder, "--expect", "0" * 64).err
+    for key in ("balance", "net_cost"):
+        path.write_text(json.dumps(bill | {key: "99.000000"}))
+        assert "does not verify" in cli("verify", path, "--journal", folder).err
+
+
 def test_a_statement_fails_against_a_journal_cut_short(cli, apart):
     journal = apart.with_name("transactions.jsonl")
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-1]))
