@@ -169,7 +169,10 @@ class Statements:
     def read(cls, folder: Path) -> "Statements":
         with reading(folder / FILE):
             table = pq.read_table(folder / FILE, use_threads=False)
-            about = json.loads(table.schema.metadata[b"wattbazaar"])
+            metadata = table.schema.metadata or {}
+            if b"wattbazaar" not in metadata:
+                raise ValueError("it has lost its metadata, as happens when pandas saves it again")
+            about = json.loads(metadata[b"wattbazaar"])
             if about["format"] > _FORMAT:
                 raise ValueError(f"its format is {about['format']}, which needs a later release")
             amounts = np.asarray(table["amount"]).reshape(len(about["periods"]), -1)

@@ -199,6 +199,11 @@ def test_only_an_expected_fingerprint_catches_a_run_made_anew(cli, original, run
     assert cli("verify", tmp_path).code == 2
 
 
+def test_statements_that_lost_their_metadata_say_so(folder):
+    pd.read_parquet(folder / "statements.parquet").to_parquet(folder / "statements.parquet")
+    assert "statements.parquet: is not as a run writes it (it has lost its metadata" in faults(folder)
+
+
 def edit_summary(folder, change):
     summary = json.loads((folder / "summary.json").read_text())
     (folder / "summary.json").write_text(json.dumps(summary | change(summary)))
