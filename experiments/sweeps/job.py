@@ -110,7 +110,11 @@ def _plan(study: Heading, label: str, folder: Path) -> dict[str, Any]:
     from wattbazaar.experiments.plan import write_plan
     from wattbazaar.scenarios.schema.studies import validate_study
 
-    document = Document(as_data(study), label, folder.parent)
+    data = as_data(study)
+    if "currency" not in study.model_fields_set:
+        # Prices are judged more strictly in a currency that is stated.
+        del data["currency"]
+    document = Document(data, label, folder.parent)
     result = write_plan(document, validate_study(document), folder)
     figures = result.objectives | {"public_cost": result.summary["public_cost"], "gap": result.gap}
     units = result.summary["units"] | {"public_cost": result.summary["units"].get("cost", study.currency)}

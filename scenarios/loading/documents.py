@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from wattbazaar.core.errors import InputError, InputWarning, suggestion
 from wattbazaar.core.limits import MAX_DOCUMENT_BYTES
-from wattbazaar.core.sections import Section
+from wattbazaar.core.sections import Heading, Section
 from wattbazaar.readers.decoding import decode
 from wattbazaar.readers.sources import TableFile
 from wattbazaar.scenarios.loading.catalogue import shipped
@@ -58,12 +58,18 @@ class Document:
     def _validated(self, data: dict[str, Any], schema: type[S], place: str = "") -> S:
         try:
             data = normalise(data, schema)
-            context = {"folder": self.folder, "confined": self.confined, "currency": data.get("currency")}
+            context = {"folder": self.folder, "confined": self.confined, "currency": self._stated_currency(data)}
             return schema.model_validate(data, context=context)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         except ValidationError as error:
             raise InputError(f"{self.label}: {place}{explain(error, data, schema)}{row_of(error, data)}") from None
+
+    def _stated_currency(self, data: dict[str, Any]) -> Any:
+        """The currency that the user chose. Beside stored results, dollars may be no more than the default."""
+        currency = data.get("currency")
+        is_stored = any((self.folder / name).is_file() for name in ("summary.json", "plan.json"))
+        return None if is_stored and currency == Heading.model_fields["currency"].default else currency
 
     def expanded(self) -> dict[str, Any]:
         """The data with the rows of each spreadsheet that it names."""
