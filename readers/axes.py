@@ -26,13 +26,14 @@ _PARTS = {
     "month": "month|mo|mm|monat|maand|mois|mes",
     "day": "day|dy|dd|tag|dag|jour|día|dia",
     "hour": r"(hour|hr|hh|h|he|stunde|uur|heure|hora|ora|time)( ?(of day|ending|beginning|starting|end|start))?"
-    r"|(settlement |trading )?(period|interval)|half ?hour|hour utc",
+    r"|(settlement |trading )?(period|interval)|half ?hour|(hour|hr)( ending)? (utc|gmt|[ecmp][sdp]t|ces?t)|時刻コード",
     "minute": "minute|min|mn",
 }
 _TIMELY = re.compile(r"time|dat[eoau]|zeit|tijd|fecha|stamp|epoch|\b(start|end|from|to|day|ts|utc)\b")
 _END = re.compile(r"\b(end|ending|ends|to|until|till|bis|ende|tot|eind\w*|fin|fine|hasta|he)\b|end(time|date)")
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|van|ab|début|inicio|desde)\b")
-_ZONE_REMARK = re.compile(r"time ?zone|zeitzone|\b(times?|hours|timestamps) (are |is )?in\b", re.IGNORECASE)
+_ZONE_REMARK = re.compile(r"(?i)time ?zone|zeitzone|\b(times?|hours|timestamps) (are |is )?in\b|\btime(stamp)?s are\b")
+_ZONE_COLUMN = re.compile(r"time ?zone|zeitzone|tz( cd)?")
 _SPREADSHEET_1970 = 25_569
 
 
@@ -80,15 +81,28 @@ def find_timestamps(frame: Frame, date_order: str | None) -> tuple[Timestamps | 
     ending = _END.search(words(names[-1])) or re.search("(mess|ablese)zeitpunkt", names[-1].lower())
     if timestamps.marks is None and ending and not _START.search(words(names[-1])):
         timestamps = replace(timestamps, marks="end")
-    offset = None if timestamps.utc else _stated_offset([*names, column.unit_text], frame)
+    labels = [*names, column.unit_text, _zone_in_a_column(frame)]
+    offset = None if timestamps.utc else _stated_offset(labels, frame)
     timestamps = _late_midnights(timestamps)
     if offset is not None:
         timestamps = replace(timestamps, seconds=timestamps.seconds - offset, utc=True, offsets=(offset, offset))
     elif not timestamps.utc:
         zone_remarks = [line for line in frame.remarks if _ZONE_REMARK.search(line)]
-        zones = map(named_zone, [*names, column.unit_text, *zone_remarks])
+        zones = map(named_zone, [*labels, *zone_remarks])
         timestamps = replace(timestamps, named_zone=next(filter(None, zones), None))
     return timestamps, used
+
+
+def _zone_in_a_column(frame: Frame) -> str:
+    """What a column of time zones says, such as "UTC" or "EST/EDT"; empty unless it is one zone throughout."""
+    for column in frame.columns:
+        if column.kind == "text" and _ZONE_COLUMN.fullmatch(words(column.name)):
+            labels = [label for label in column.distinct[0].to_pylist() if label]
+            zones = {named.zone if (named := named_zone(label)) else label for label in labels}
+            # "(UTC-05:00) Eastern Time" and "Etc/GMT+5" hold an offset that is not that of their clocks.
+            if len(zones) == 1 and not re.search(r"(?i)[ (]|etc/", "".join(labels)):
+                return " ".join(labels)
+    return ""
 
 
 def _numeric_dates(frame: Frame) -> dict[Column, Timestamps | None]:
@@ -140,7 +154,8 @@ def _stated_offset(names: list[str], frame: Frame) -> int | None:
     zone = r"(?<![a-z])((?:utc|gmt)(?: ?[-+]\d{1,2}(?::?\d\d)?)?)(?![a-z]|\s?/\s?bst)"
     stated = [re.search(zone, re.sub(r"(?<=[a-z])(?=UTC|Utc|GMT)", " ", name).lower()) for name in names]
     stated += [re.search(r"(?:time|hour|date|stamp)(utc)$", name.lower()) for name in names]
-    remark = rf"(?:(?<!\w){re.escape(names[0].lower())} in |^\W*time ?zone\W+){zone}"
+    of_all_times = r"\b(?:times|hours|timestamps|zeiten) (?:are |sind )?(?:given |shown )?(?:in )?"
+    remark = rf"(?:(?<!\w){re.escape(names[0].lower())} in |^\W*time ?zone\W+|{of_all_times}){zone}"
     stated += [re.search(remark, line.lower()) for line in frame.remarks]
     return next((zone_seconds(found[1]) for found in stated if found), None)
 

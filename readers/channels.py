@@ -23,6 +23,8 @@ Terms = list[tuple[int, int]]
 
 _NAMES: WeakKeyDictionary[Record, dict[str, list[int]]] = WeakKeyDictionary()
 _COUNTERS: WeakKeyDictionary[Record, bool] = WeakKeyDictionary()
+_WITH_A_FACTOR = re.compile(r"(?i)(?<![a-z])[km]?wh? ?[x×*/] ?10+(?=[)\]]|$)|(?<![a-z])[x×*] ?10+ ?[km]?wh?\b")
+_AS_A_RATE = re.compile(r"(?i)wh ?(?:/|per) ?(?:day|d|tag|month|year|yr|a)\b")
 
 
 def _plain(name: str) -> str:
@@ -196,6 +198,15 @@ def _unit(record: Record, place: int, keys: FileKeys, doubts: list[str]) -> str:
     if channel.unit not in WATTS | WATT_HOURS:
         raise InputError(
             f"{channel.name} is in {channel.unit}, which is not W, kW, Wh or kWh; choose another column, or set unit"
+        )
+    if multiple := _WITH_A_FACTOR.search(channel.heading):
+        raise InputError(
+            f"{channel.name} is in {multiple[0]}, which is no known unit; set unit, and scale for the factor"
+        )
+    if record.step < DAY and (rate := _AS_A_RATE.search(channel.heading)):
+        doubts.append(
+            f"{channel.name} is headed as a rate ({rate[0]}), but was read as the energy of each "
+            f"{duration(record.step)}; set unit to confirm it, and scale if it is a rate"
         )
     return channel.unit
 

@@ -12,7 +12,8 @@ from wattbazaar.readers import counters
 from wattbazaar.readers.periods import Period, find_period, gap_keys, lacks_its_nights
 from wattbazaar.readers.plausibility import LARGE_UNITS, LIMITS, check_size
 from wattbazaar.readers.rates import EXAMPLE_UNITS
-from wattbazaar.readers.roles import Flow, Site, arrange, looks_solar, role_of
+from wattbazaar.readers.role_words import role_of
+from wattbazaar.readers.roles import Flow, Site, arrange, looks_solar
 from wattbazaar.readers.survey import Survey
 from wattbazaar.readers.timestamps import DAY
 from wattbazaar.readers.unit_names import WATTS

@@ -20,7 +20,7 @@ from wattbazaar.readers.unit_names import Unit, parse_unit
 _NAMES = {
     "ghi": "ghi|g h|allsky sfc sw dwn|swgdn|(irradiance|radiation) surface|shortwave radiation|ssrd|fg lberg|gs 10"
     "|global( horizontal)?( solar)?( irradiance| radiation| irradiation)?|(solar )?(irradiance|radiation)"
-    "|surface solar radiation downwards|globalstrahlung|(solar )?irradiation",
+    "|surface solar radiation downwards|globalstrahlung|(solar )?irradiation|sol(ar)? rad",
     "dni": "dni|gb n|allsky sfc sw dni|direct normal( irradiance| radiation)?|beam irradiance",
     "dhi": "dhi|gd h|allsky sfc sw diff|diffuse( horizontal)? (irradiance|radiation)|fd lberg|ds 10|diffusstrahlung",
     "bhi": "bhi|direct( horizontal)? radiation|direct horizontal irradiance",
@@ -28,8 +28,10 @@ _NAMES = {
     "poa_direct": "gb i|irradiance direct",
     "poa_diffuse": "gd i|irradiance diffuse",
     "poa_ground": "gr i",
-    "temperature": "t2m|temp air|dry bulb( temperature)?|(air |ambient )?temp(erature)?( 2m)?|tamb|tdry|2m temperature",
-    "wind": r"ws10m|wind ?speed 10m|wspd|wind( ?speed)?|ws50m|ws2m|wind ?speed \d+m",
+    "temperature": "t2m|temp air|dry bulb( temperature)?|(air |ambient )?temp(erature)?( 2m)?|tamb|tdry|2m temperature"
+    "|(outdoor|outside) temp(erature)?|temp out|(luft|außen)?temperatur|température|temperatura",
+    "wind": r"ws10m|wind ?speed 10m|wspd|wind( ?speed)?|ws50m|ws2m|wind ?speed \d+m"
+    "|wind spd|(avg|average|mean) wind speed|windgeschwindigkeit|vitesse du vent|velocidad del viento",
     "wind_east": "u10",
     "wind_north": "v10",
 }

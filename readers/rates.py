@@ -22,6 +22,8 @@ _PER = r"(?:/|\b(?:per|pro|par|por|je|pr)\b\.?)"
 _RATE = re.compile(rf"(?P<before>[^/(\[,;:]*?) ?(?P<per>{_PER}) ?(?P<energy>[kmg]wh|(?:wh|gj|[km]w)(?![a-z]))")
 _BARE_ENERGY = re.compile(r"(?P<before>[^/(\[,;:]*?) ?(?P<per>)(?P<energy>[kmg]wh)[er]?(?![a-z])")
 _OTHER_DIVISOR = re.compile(rf"{_PER} ?(therms?|mm?btu|btu|m3|litres?|l|gal|mj|kj|twh|[km]vah?|[km]varh)\b")
+_SEVERAL_UNITS = re.compile(rf"{_PER} ?\d+ ?[kmg]wh")
+_SPELT_OUT = {"квт[·*. ]?ч": "kwh", "мвт[·*. ]?ч": "mwh", "千瓦时": "kwh", "兆瓦时": "mwh"}
 _BRACKETED_RATIO = re.compile(r"[(\[]([^/()\[\]]+)/([^/()\[\]]+)[)\]]")
 _PLAIN_WORDS = re.compile(
     r"|price|cost|rate|buy|sell|spot|fee|net|vat|tax|mwst|btw|pris|prix|cena|in|co2e?|currency|unit"
@@ -32,7 +34,9 @@ def _plain(heading: str) -> str:
     """In lower case with its words apart, but with its signs: "SpotPrice_EUR/MWh" is "spot price eur/mwh"."""
     text = unicodedata.normalize("NFKC", heading)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower().replace("_", " ")
-    return " ".join(text.replace("квт·ч", "kwh").replace("квтч", "kwh").replace("мвтч", "mwh").split())
+    for spelling, symbol in _SPELT_OUT.items():
+        text = re.sub(spelling, symbol, text)
+    return " ".join(text.split())
 
 
 def measure_of(heading: str) -> str:
@@ -71,6 +75,8 @@ def _from_match(found: re.Match[str], measure: str, currency: str | None) -> Uni
 def rate_unit(heading: str, measure: str, currency: str | None = None) -> Unit | None:
     """The unit that a heading gives a "price" or "co2" column; None if it names none. An unknown one is refused."""
     text = _plain(heading)
+    if several := _SEVERAL_UNITS.search(text):
+        raise _unknown(heading, f"an amount {several[0]}".replace("/", "per "), measure)
     found = _RATE.search(text) or _BARE_ENERGY.search(text)
     if found is None:
         if other := _OTHER_DIVISOR.search(text) or _unknown_ratio(text, measure):
@@ -108,7 +114,7 @@ def _amount_alone(text: str, measure: str, currency: str | None) -> Unit | None:
     """Hundredths or grams with no energy beside them, as in "Price (p)" or "intensity_gco2", are for each kWh."""
     bracketed = re.findall(r"[(\[] ?([^()\[\]]+?) ?[)\]]", text)
     # A letter or two outside brackets is more often a name: "price c", "price gr".
-    loose = [word for word in text.split() if len(word) > 2 or word == "ct"]
+    loose = [word for word in re.split(r"[ ()\[\]]", text) if len(word) > 2 or word == "ct"]
     for amount in (*bracketed, *loose):
         if measure == "co2" and (unit := mass_unit(amount.replace(" ", ""), "kWh")) and unit.factor < 1:
             return unit

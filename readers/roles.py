@@ -1,6 +1,7 @@
 """What each series of a meter file is: consumption, generation, export, or a part or repeat of another.
 
-Headings give the roles, by the vocabulary below. The readings then show which series repeat others or add up to them.
+Headings give the roles, by the words in `role_words`. The readings then show which series repeat others or add up
+to them.
 """
 
 import re
@@ -12,61 +13,25 @@ import numpy as np
 
 from wattbazaar.core.arrays import Floats
 from wattbazaar.readers.axes import words
-from wattbazaar.readers.units import without_unit
-
-# Patterns for whole words, as `words` gives them. The first role that fits a heading is taken.
-_VOCABULARY = {
-    "derived": r"self ?consum\w*|eigenverbrauch|direkt ?verbr\w*|direct\w* consum\w*|consumed directly|autocons\w*"
-    r"|covered|eigendeckung|anteil|(gemeinschafts|rest)überschuss|überschusserzeugung"
-    r"|limit|w ?lim|setpoint|forecast|prognose|nominal|rated|max|maximum|minimum",
-    "battery": r"batter(y|ie|ij)\w*|bat|akku|discharged?|speicher|powerwall",
-    "export": r"export\w*|injectie|injection|einspeis\w*|\w*einspeisung|eingespeist\w*|teruglever\w*|teruggeleverd"
-    r"|feed ?in|fed in\w*|2 8 \d"
-    r"|received|ret|return(ed)?|^as(?= kwh)|surplus|rev|to (the )?grid|sold|tot w ?out|vertid[ao]|immessa"
-    r"|überschuss|oddan[ae]",
-    "import": r"from (the )?grid|grid consumption|netzbezug",
-    "dc": r"dc ?ms|dc (power|input|leistung|w)|pdc ?\d*|p dc|mppt? ?\d*|string ?\d+|ppv ?\d|dc ?\d"
-    r"|pv ?\d input",
-    "wind": r"wind|turbine",
-    "pv": r"pv ?\d*|solar|gg|generation|generated|production|produced|produ[ck]\w*on|\w*erzeugung|opwek\w*|yield"
-    r"|\w*ertrag|photovolta\w+|tuotanto",
-    "inverter": r"inverter ?\d*|wechselrichter|omvormer|pac ?\d*|grid ?ms|tot wh out"
-    r"|e ?(total|today|day)|dayield",
-    "imported": r"import\w*|afname|offtake|\w*bezug|bezogen|levering|geleverd|delivered|fwd|1 8 \d|purchased|bought"
-    r"|^ae(?= kwh)|prelevata|soutirage|pobran[ae]",
-    "net": r"net|netto|(?<!mini )(?<!micro )(?<!off )grid|netz",
-    "load": r"gc|cl|loads?|consumption|consumed|usage|use|used|demand|\w*verbrauch|verbruik|consom+ation|consumo"
-    r"|forbruk|forbrug|förbrukning|kulutus|zużycie",
-}
-_SAME_ROLE = {"imported": "import", "inverter": "pv"}
-_PHASE = r"l ?[123]|(ph|phs|phase|fase) ?[abc123]|[abc] phase|pac[123]|[abc](?= (total )?act\b)|(?<=energy wh )[abc]"
-_WHOLE_HOME = ("home", "house", "household", "haus", "site", "building")
-_TARIFF = (
-    r"(low |normal |high |day |night )?(tariff?|tarief|rate|register) ?\d?|(off |on |mid |super off )?peak|offpeak"
-    r"|shoulder|ht|nt|hp|hc|hoch\w*tarif|nieder\w*tarif|heures \w+|[12] 8 [1-9]|controlled|economy 7|gc|cl|[eb]\d"
+from wattbazaar.readers.role_words import (
+    EXTREME,
+    FILLER,
+    MAYBE_TARIFF,
+    PHASE,
+    ROUTE,
+    SAME_ROLE,
+    TARIFF,
+    TOTAL,
+    VOCABULARY,
+    WHOLE_HOME,
+    has_words,
+    role_of,
+    without_words,
 )
-_MAYBE_TARIFF = r"t ?[1-4]|f[1-3]|p[1-6]|day|night|dag|nacht|tag|low|normal|high|dal|piek|laag|hoog|normaal"
-_FILLER = r"[kmg]?wh?|k wh|energy|energie|power|leistung|active|total|tot|gesamt|electricity|meter|in|of|ac|\w+ users"
+from wattbazaar.readers.units import without_unit
 
 _MOST_COMPARED = 24
 DEMAND = ("load", "import", "net", "")
-
-
-def _found(pattern: str, text: str) -> bool:
-    return re.search(rf"\b(?:{pattern})\b", text) is not None
-
-
-def _without(pattern: str, text: str) -> str:
-    return " ".join(re.sub(rf"\b(?:{pattern})\b", " ", text).split())
-
-
-def role_of(heading: str) -> str:
-    """A key of the vocabulary; empty if the heading does not say."""
-    # Meters call active energy A+ on its way in, and A- on its way out.
-    if direction := re.search(r"\b[AP]([+-])(?!\w)|(?<!\w)([+-])[AP]\b", heading):
-        return "import" if "+" in direction[0] else "export"
-    text = words(heading)
-    return next((role for role, pattern in _VOCABULARY.items() if _found(pattern, text)), "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +60,10 @@ class Flow:
     def owner(self) -> str:
         """Whose it is: its meter, or else the words of its heading that say nothing of its role."""
         text = words(without_unit(self.names[0]))
-        parts = [_PHASE, _TARIFF, _MAYBE_TARIFF] if len(self.names) > 1 else []
+        parts = [PHASE, TARIFF, MAYBE_TARIFF] if len(self.names) > 1 else []
         numbered = re.search(r"\bpv ?(\d+)\b", text)
-        for pattern in (*_VOCABULARY.values(), *parts, _FILLER):
-            text = _without(pattern, text)
+        for pattern in (*VOCABULARY.values(), *parts, FILLER):
+            text = without_words(pattern, text)
         return self.meter or text or (numbered[1] if numbered else "")
 
 
@@ -138,6 +103,14 @@ def _is_same_energy(one: Floats, other: Floats, tolerance: float) -> bool:
     return bool(min(differences) <= 3 * tolerance * total + 2 * np.abs(one[[0, -1]]).max())
 
 
+def _is_before_losses(flow: Flow, output: Flow) -> bool:
+    """Whether a series is a plant's output again, as "PV yield" is beside "Inverter yield"."""
+    pair = (flow, output)
+    if any(each.role != "pv" or each.owner or re.search(r"\d", each.label) for each in pair):
+        return False
+    return flow.form == output.form and flow.wh.sum() >= output.wh.sum() and _is_same_energy(output.wh, flow.wh, 0.08)
+
+
 def _take_turns(flows: list[Flow]) -> bool:
     """Whether one series at a time counts, as tariff registers do but for the step in which they change over."""
     counting = np.sum([flow.wh != 0 for flow in flows], axis=0)
@@ -165,6 +138,29 @@ class _Arranger:
         self.flows = [whole if flow is flows[0] else flow for flow in self.flows if flow not in flows[1:]]
         self.result.remarks.append(f"Added up, as {reason}: {_listed(flows)}.")
 
+    def join_routes(self) -> None:
+        """Where headings read "PV to consumers", demand is all that reaches them, and generation all that leaves PV."""
+        routes = {flow: route for flow in self.flows if (route := ROUTE.match(words(flow.label)))}
+        used = [flow for flow, route in routes.items() if route["sink"] not in ("grid", "battery")]
+        generated = [flow for flow, route in routes.items() if route["source"] in ("pv", "solar")]
+        if len(used) < 2 or len(routes) < len([flow for flow in self.flows if flow.wh.any()]):
+            return
+        self.flows = [_sum(parts, role) for role, parts in (("load", used), ("pv", generated)) if parts]
+        self.result.remarks += [f"Added up, as the {flow.role}: {flow.label}." for flow in self.flows]
+
+    def drop_extremes(self) -> None:
+        """Loggers give the least and the greatest power of each step beside its mean."""
+        texts = {flow: words(flow.label) for flow in self.flows}
+        if any(has_words("off ?peak", text) for text in texts.values()):
+            return
+        extremes = [
+            flow
+            for flow, text in texts.items()
+            if flow.form == 1 and has_words(EXTREME, text) and has_words("power|demand|load|leistung", text)
+        ]
+        if len(extremes) < len(self.flows):
+            self.leave_out(extremes, "as the extremes of each step")
+
     def read_names_as_names(self) -> None:
         """In a list of customers, Max is no maximum and Wind Street no turbine."""
         unnamed = self.having("")
@@ -177,7 +173,7 @@ class _Arranger:
 
     def find_the_home(self) -> None:
         """A solar portal calls the consumption Home, beside Solar and Grid."""
-        homes = [flow for flow in self.having("") if flow.owner in _WHOLE_HOME]
+        homes = [flow for flow in self.having("") if flow.owner in WHOLE_HOME]
         if len(homes) == 1 and self.having("pv", "inverter") and not self.having("load"):
             self.recast(homes, "load")
 
@@ -185,7 +181,7 @@ class _Arranger:
         """An inverter logs one plant many times over: its DC inputs, its AC phases, their total, and counters."""
         if not self.having("dc", "inverter"):
             return
-        self.recast([flow for flow in self.having("") if _found("ac", words(flow.label))], "inverter")
+        self.recast([flow for flow in self.having("") if has_words("ac", words(flow.label))], "inverter")
         unnamed = [flow for flow in self.having("", "net") if looks_solar(flow.wh)]
         if self.having("inverter", "pv"):
             self.leave_out(unnamed, "as other channels of the inverter")
@@ -217,6 +213,7 @@ class _Arranger:
             is_daily_total = flow.form == 3 > original.form and flow.role == original.role != ""
             if (
                 is_daily_total
+                or _is_before_losses(flow, original)
                 or (is_copy and np.allclose(flow.wh, original.wh))
                 or (flow.form > original.form and _is_same_energy(original.wh, flow.wh, 0.05))
             ):
@@ -226,16 +223,16 @@ class _Arranger:
             self.leave_out([flow for flow in self.flows if not flow.wh.any()], "as unused registers")
 
     def add_up_parts(self) -> None:
-        for marker, kind in ((_PHASE, "phases"), (f"{_TARIFF}|{_MAYBE_TARIFF}", "tariff registers")):
+        for marker, kind in ((PHASE, "phases"), (f"{TARIFF}|{MAYBE_TARIFF}", "tariff registers")):
             groups: defaultdict[tuple[str, str], list[Flow]] = defaultdict(list)
             for flow in self.flows:
                 text = words(flow.names[0].removeprefix(flow.meter))
-                if _found(marker, text):
-                    stem = _without(f"{marker}|{_FILLER}", text)
+                if has_words(marker, text):
+                    stem = without_words(f"{marker}|{FILLER}", text)
                     # A register is often numbered as well as named; a home is numbered and no more.
                     stem = (
-                        _without(r"[1-4]", stem)
-                        if kind != "phases" and not _found(r"\w*(home|house|flat)", stem)
+                        without_words(r"[1-4]", stem)
+                        if kind != "phases" and not has_words(r"\w*(home|house|flat)", stem)
                         else stem
                     )
                     groups[flow.role, flow.meter or stem].append(flow)
@@ -246,8 +243,8 @@ class _Arranger:
     def _are_parts(self, parts: list[Flow], kind: str) -> bool:
         if kind == "phases":
             # Loads are numbered L1, L2 and so on too, but then they do not stop at three.
-            return len(parts) <= 3 and not any(_found("l ?4", words(flow.label)) for flow in self.flows)
-        is_plain = all(_found(_TARIFF, words(flow.label)) for flow in parts)
+            return len(parts) <= 3 and not any(has_words("l ?4", words(flow.label)) for flow in self.flows)
+        is_plain = all(has_words(TARIFF, words(flow.label)) for flow in parts)
         is_directed = parts[0].role in ("import", "export")
         return len(parts) <= 6 and (is_directed or _take_turns(parts) or (is_plain and bool(parts[0].role)))
 
@@ -261,17 +258,30 @@ class _Arranger:
             others = [flow for flow in self.flows if flow is not total and flow.meter == total.meter]
             kin = [flow for flow in others if flow.role == total.role]
             candidates = [[flow] for flow in others if len(flow.names) > 1 and flow.role in (total.role, "")]
-            is_named_total = _found("total|tot|gesamt\\w*|sum", words(total.label))
+            is_named_total = has_words(TOTAL, words(total.label))
             if len(kin) > 1 and (total.role == "pv" or is_named_total):
                 candidates.append(kin)
             if not total.role:
                 candidates += [[flow] for flow in others if len(flow.names) > 1]
+            if not has_words(PHASE, words(total.label)):
+                # With one phase connected, that phase is the total.
+                candidates += [[flow] for flow in kin if has_words(PHASE, words(flow.label))]
             for parts in candidates:
                 if _is_same_energy(total.wh, _sum(parts).wh, 0.08 if total.role == "pv" else 0.03):
                     self.result.remarks = [line for line in self.result.remarks if parts[0].names[0] not in line]
                     self.leave_out(parts, f"as parts of {total.label}")
                     self.recast([total], total.role or parts[0].role)
                     break
+
+    def drop_sub_meters(self) -> None:
+        """A total consumption holds that of the heat pump and the car, though they do not add up to it."""
+        loads = self.having("load")
+        totals = [flow for flow in loads if has_words(TOTAL, words(flow.label)) and flow.owner in ("", *WHOLE_HOME)]
+        parts = [flow for flow in loads if flow not in totals]
+        if len(totals) != 1 or not parts or len({flow.meter for flow in loads}) > 1:
+            return
+        if np.mean(_sum(parts).wh <= 1.03 * totals[0].wh) > 0.95:
+            self.leave_out(parts, f"as parts of {totals[0].label}")
 
     def is_one_site(self) -> bool:
         if len({flow.meter for flow in self.flows}) > 1:
@@ -339,23 +349,28 @@ def looks_solar(wh: Floats) -> bool:
 def arrange(flows: list[Flow]) -> Arrangement:
     """Sort a file's series into the homes and plants that they describe, counting no energy twice."""
     arranger = _Arranger(flows)
+    arranger.join_routes()
+    arranger.drop_extremes()
+    flows = arranger.flows
     if len(flows) > 1 and len(arranger.having("derived")) < len(flows):
         arranger.read_names_as_names()
         arranger.find_the_home()
-    if not arranger.having(*(set(_VOCABULARY) - {"derived", "battery"}), ""):
+    if not arranger.having(*(set(VOCABULARY) - {"derived", "battery", "engine"}), ""):
         if len(flows) > 1:
             return Arrangement(question=f"has no column that is plainly consumption or generation: {_listed(flows)}")
         arranger.recast(arranger.flows, "")
     if arranger.having("battery") and not arranger.having("load", ""):
         arranger.result.remarks.append("The site has a battery, whose effect is part of the readings used.")
     arranger.leave_out(arranger.having("battery"), "as a battery's flows")
+    arranger.leave_out(arranger.having("engine"), "as a fuelled generator's output")
     arranger.leave_out(arranger.having("derived"), "as figures worked out from the others")
     arranger.read_as_inverter_log()
-    for synonym, role in _SAME_ROLE.items():
+    for synonym, role in SAME_ROLE.items():
         arranger.recast(arranger.having(synonym), role)
     arranger.drop_repeats()
     arranger.add_up_parts()
     arranger.drop_parts_of_totals()
+    arranger.drop_sub_meters()
     if arranger.is_one_site():
         arranger.one_site()
     else:

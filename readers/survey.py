@@ -12,7 +12,7 @@ from wattbazaar.readers.channels import as_written, in_every_step, metered, sele
 from wattbazaar.readers.gaps import runs
 from wattbazaar.readers.quantities import LIGHT, Quantity, quantities
 from wattbazaar.readers.records import Options, Record, read_record
-from wattbazaar.readers.roles import role_of
+from wattbazaar.readers.role_words import role_of
 from wattbazaar.readers.sources import WEATHER_MEASURES, ReadingKeys, Series, WeatherFile
 from wattbazaar.readers.timestamps import DAY
 from wattbazaar.readers.unit_names import parse_unit

@@ -172,6 +172,8 @@ def read_timestamps(column: Column, date_order: str | None) -> Timestamps:
         ranged = True
     if ranged and "" in zones and all(name.isalpha() for name in zones if name):
         zones = [""]  # ENTSO-E names the zone only around the hour in which clocks change.
+    if set(zones) <= {"", "dst"}:
+        zones = [""]  # Huawei marks summer time so, on the local clock.
     if zones != [""]:
         offsets = [zone_seconds(name) for name in zones]
         unknown = np.array([offset is None for offset in offsets])[zone]

@@ -13,6 +13,7 @@ UNIT_LABEL = re.compile(r"units?|uom|unit of measure\w*|eenheid|einheit|unit[ée
 _OTHER = re.compile(
     r"[$€£%°]|\b(costs?|prices?|tariff rate|charges|kosten|preis|prijs|prix|eur|usd|gbp|temp|temperature|humidity"
     r"|volts?|voltage|amps?|current a|frequency|hz|k?varh?|k?vah?|reactive|duration|quality|status|flag|postcode|zip"
+    r"|apparent|(blind|schein)(leistung|energie|arbeit)"
     r"|capacity|latitude|longitude|gas|water|m3|soc|index|unnamed|notes?|weekday|factor)\b"
     r"|^(dataid|unix\w*|epoch|timestamp|estimated|tariff)$"
     r"|(\b(u?id|no|nr|number|code|ean|mpan|mprn|nmi|esiid|account)|nummer)$|\bmax w$"

@@ -108,6 +108,35 @@ CASES = {
         | {"DcMs.Watt [kW]": SUN * 1.03},
         [(0, SUN)],
     ),
+    "an inverter with one phase": ({"Pac(kW)": SUN, "PacR(kW)": SUN, "PacS(kW)": 0.0, "PacT(kW)": 0.0}, [(0, SUN)]),
+    "an inverter with one phase logged": ({"Pac(kW)": SUN, "PacR(kW)": SUN}, [(0, SUN)]),
+    "a meter with one phase": ({"Power L1 (kW)": A, "Power total (kW)": A}, [(A, 0)]),
+    "phases by colour": ({"Phase R (kW)": A, "Phase Y (kW)": B, "Phase B (kW)": C}, [(A + B + C, 0)]),
+    "yield on both sides of the inverter": (
+        {"Theoretical Yield (kWh)": SUN * 1.3, "PV Yield (kWh)": SUN * 1.03, "Inverter Yield (kWh)": SUN},
+        [(0, SUN)],
+    ),
+    "two like roofs": ({"PV east (kWh)": SUN, "PV west (kWh)": SUN}, [(0, 2 * SUN)]),
+    "inverters in short": ({"Consumption kWh": A, "Inv1 Eac (kWh)": SUN, "Inv2 Eac (kWh)": SUN}, [(A, 2 * SUN)]),
+    "from source to use": (
+        {"Grid to consumers kWh": A, "PV to consumers kWh": SUN / 4, "Battery to consumers kWh": B}
+        | {"PV to battery kWh": SUN / 4, "PV to grid kWh": SUN / 2, "Grid to battery kWh": C},
+        [(A + B + SUN / 4, SUN)],
+    ),
+    "a mean and its extremes": ({"Power avg (kW)": A, "Power min (kW)": A / 2, "Power max (kW)": A + B}, [(A, 0)]),
+    "usage and peak demand": ({"Usage (kWh)": A, "Peak demand (kW)": A + B}, [(A, 0)]),
+    "means over minutes": ({"Mill power 60 min (kW)": A, "School power (kW)": B}, [(A, 0), (B, 0)]),
+    "last year's beside it": ({"Consumption (kWh)": A, "Consumption previous year (kWh)": B}, [(A, 0)]),
+    "sub-meters": (
+        {"Total consumption (kWh)": A + B + C, "Heat pump consumption (kWh)": B, "EV consumption (kWh)": C},
+        [(A + B + C, 0)],
+    ),
+    "reactive power": ({"Wirkleistung (kW)": A, "Blindleistung (kW)": B}, [(A, 0)]),
+    "a diesel generator": ({"Load (kW)": A, "PV (kW)": SUN, "Diesel generation (kW)": DRAWN}, [(A, SUN)]),
+    "in Portuguese": ({"Consumo registado (kW)": DRAWN, "Injeção registada (kW)": SENT}, [(DRAWN, SENT)]),
+    "in Polish": ({"pobór kWh": DRAWN, "oddanie kWh": SENT}, [(DRAWN, SENT)]),
+    "in Russian": ({"Потребление, кВт·ч": A, "Генерация, кВт·ч": SUN}, [(A, SUN)]),
+    "in Japanese": ({"消費電力量(kWh)": A, "発電電力量(kWh)": SUN}, [(A, SUN)]),
     "two inverters": ({"Inverter 1 (kW)": SUN, "Inverter 2 (kW)": SUN / 2}, [(0, SUN * 1.5)]),
 }
 

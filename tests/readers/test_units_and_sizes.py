@@ -48,7 +48,9 @@ def table(heading, column):
         ("NOK", 100, ["Pris (øre/kWh)", "pris ore/kWh"]),
         ("PLN", 1000, ["RCE [zł/MWh]"]),
         ("CAD", 1, ["C$/kWh"]),
-        ("USD", 100, ["Supply (¢/kWh)"]),
+        ("USD", 100, ["Supply (¢/kWh)", "Price (US cents)"]),
+        ("RUB", 1000, ["Цена, руб./МВт·ч"]),
+        ("CNY", 1000, ["电价(元/兆瓦时)"]),
     ],
 )
 def test_prices_in_the_unit_of_their_heading(currency, per_unit, headings, save):
@@ -195,3 +197,32 @@ def test_a_counter_with_small_dips_is_still_a_counter(seed, save):
 def test_a_large_steady_load_is_no_counter(save):
     kwh = 200 + np.random.default_rng(0).normal(0, 1, 24) + np.arange(24) / 10
     assert wattbazaar.inspect(save(table("kWh", kwh)))["columns"]["kWh"]["total_kwh"] == pytest.approx(kwh.sum())
+
+
+def test_a_factor_in_a_unit_is_never_passed_over(save, energy):
+    with pytest.raises(InputError, match="per 100kwh, which is no known unit"):
+        values(save(table("Price (€/100kWh)", PRICES)))
+    for heading in ("Energy (kWh x 10)", "Energy [kWh/1000]", "Power (kW*100)"):
+        path = save(table(heading, PRICES))
+        with pytest.raises(InputError, match="no known unit; set unit, and scale"):
+            energy(path, "2024-01-01")
+    with pytest.warns(InputWarning, match="headed as a rate"):
+        energy(save(table("Use (kWh/day)", np.ones(24))), "2024-01-01")
+    assert energy(save(table("Use (kWh/60 min)", np.ones(24))), "2024-01-01").values.sum() == 24_000
+
+
+def test_a_stored_scenario_with_no_currency_runs_again(save, tmp_path):
+    warnings.filterwarnings("ignore", ".*unusually high for a price")
+    scenario = {
+        "time": {"start": "2024-01-01", "days": 1},
+        "grid": {"import_price": {"file": str(save(table("price", np.full(24, 750))))}},
+        "households": [{"name": "home", "load": {"kw": 1}}],
+        "settlement": {"chain": "off"},
+    }
+    keys = {"report": False, "baseline": False}
+    first = wattbazaar.run(scenario, out=tmp_path / "first", **keys).summary
+    assert first["household_bills"] == 24 * 750
+    again = wattbazaar.run(tmp_path / "first" / "scenario.toml", out=tmp_path / "again", **keys).summary
+    assert again["fingerprint"] == first["fingerprint"]
+    with pytest.raises(InputError, match="far too much for a price"):
+        wattbazaar.run(scenario | {"currency": "USD"}, out=tmp_path / "dollars", **keys)

@@ -148,6 +148,8 @@ def plain(save, **columns):
         ("wind_speed_mph", 2.236936),
         ("Wind Speed [knots]", 1.943844),
         ("wind_speed_km_h", 3.6),
+        ("Wind Spd (km/h)", 3.6),
+        ("Windgeschwindigkeit (km/h)", 3.6),
         ("wind (m s**-1)", 1),
         ("wind (0.1 m/s)", 10),
     ],

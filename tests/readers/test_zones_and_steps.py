@@ -175,3 +175,42 @@ def test_nem12_marks_gaps_and_faults(save):
         inspect(save(NEM.replace("kWh,30", "kWh,15")))
     with pytest.raises(InputError, match="is NEM13"):
         inspect(save(NEM.replace("NEM12", "NEM13")))
+
+
+@pytest.mark.parametrize(
+    ("remark", "label", "zone"),
+    [
+        ("All times are UTC\n", "", "UTC"),
+        ("Timestamps are given in UTC+2\n", "", "Etc/GMT-2"),
+        ("All times are CEST\n", "", "Europe/Berlin"),
+        ("", "UTC", "UTC"),
+        ("", "EDT", "America/New_York"),
+        ("", "Europe/Oslo", "Europe/Oslo"),
+        ("", "Etc/GMT-9", "Asia/Tokyo"),
+        ("", "(UTC+08:00) a zone's winter offset", "Asia/Tokyo"),
+    ],
+)
+def test_a_zone_in_a_remark_or_a_column(remark, label, zone, save, energy):
+    times = local_hours(zone, "2024-06-03")
+    wh = pd.Series(amounts(len(times)), times)
+    columns = {"time": times.tz_localize(None), "Wh": wh.to_numpy()} | ({"Time Zone": label} if label else {})
+    path = save(remark + pd.DataFrame(columns).to_csv(index=False))
+    found = energy(path, "2024-06-05", zone="Asia/Tokyo").values[:, 0]
+    assert found.tolist() == wh.tz_convert("Asia/Tokyo")["2024-06-05"].tolist()
+
+
+def test_summer_time_marked_on_the_local_clock(save, energy):
+    times = local_hours("Europe/Berlin", "2024-10-26")
+    wh = pd.Series(amounts(len(times)), times)
+    stamps = [f"{time:%Y-%m-%d %H:%M:%S}" + " DST" * bool(time.dst()) for time in times]
+    path = save(pd.DataFrame({"Statistical Period": stamps, "Wh": wh.to_numpy()}))
+    assert energy(path, "2024-10-27", zone="Europe/Berlin").values[:, 0].tolist() == wh["2024-10-27"].tolist()
+
+
+@pytest.mark.parametrize(("heading", "count"), [("時刻コード", 48), ("Hour (PST)", 24)])
+def test_numbered_periods_under_other_headings(heading, count, save, energy):
+    wh = amounts(2 * count)
+    dates = np.repeat(["2024/01/15", "2024/01/16"], count)
+    path = save(pd.DataFrame({"date": dates, heading: np.tile(np.arange(count) + 1, 2), "Wh": wh}))
+    found = energy(path, step=1440 // count, zone="America/Los_Angeles").values[:, 0]
+    assert found.tolist() == wh[:count].tolist()
