@@ -38,7 +38,8 @@ def test_the_like_for_like_job_trades_where_its_curves_cross(module):
 def test_a_town_is_the_village_many_times_over(module):
     village, town = (MarketModel(module("scaling").town(times), days=1) for times in (1, 3))
     assert [len(model.agents) for model in (village, town)] == [252, 752]
-    assert town.plants["capacity_wh"].sum() == pytest.approx(3 * village.plants["capacity_wh"].sum())
+    capacity_kwh = [sum(agent.battery.capacity_kwh for agent in m.agents if agent.battery) for m in (town, village)]
+    assert capacity_kwh[0] == pytest.approx(3 * capacity_kwh[1])
 
 
 def test_a_miss_or_a_job_that_cannot_run_fails_the_suite(module, monkeypatch, capsys):
