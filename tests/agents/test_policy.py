@@ -277,6 +277,7 @@ NEUTRAL = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_zero_setting_changes_nothing(simulate):
     from wattbazaar.market.tariffs.policy import LEVERS
 

@@ -31,6 +31,7 @@ def play(days=1, watch=None, **tables):
     return np.concatenate([model.run_day().flows for _ in range(days)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", TRADING)
 @pytest.mark.parametrize("strategy", CAREFUL)
 def test_with_the_grid_behind_it_a_strategy_changes_prices_but_leaves_nobody_dark(strategy, mechanism):

@@ -7,6 +7,8 @@ from wattbazaar import InputError
 from wattbazaar.market.book import ACCOUNTS
 from wattbazaar.results.report.findings import finding
 
+pytestmark = pytest.mark.slow
+
 GRID = {"import_price": 0.2, "export_price": 0.05}
 HOME = {"name": "home", "load": {"kw": 1}}
 BACKUP = {"name": "backup", "generator": {"kw": 2, "cost_per_kwh": 0.5}}

@@ -187,6 +187,7 @@ def test_a_temporary_folder_outlives_a_dropped_result_but_they_do_not_pile_up(si
     assert sum(folder.exists() for folder in folders) <= 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["participants.csv", "baseline/participants.csv", "prices.csv", "community.parquet", "summary.json"]
 )

@@ -12,6 +12,7 @@ from wattbazaar.market.mechanisms import MECHANISMS
 SLOTS = 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MECHANISMS)
 @pytest.mark.parametrize("count", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_copies_clear_like_the_original(lab, name, count):

@@ -63,6 +63,7 @@ def test_a_voltage_limit_caps_the_flow_and_parts_the_prices(lab, wh, price, room
     assert (list(clearing.accounts), clearing.solver) == (["congestion rent"], "cvxpy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MECHANISMS)
 def test_every_mechanism_balances_and_keeps_the_limits_under_ac_power_flow(lab, name):
     for network, book in lab.random_feeders({"uniform": 80, "none": 40}.get(name, 8), seed=len(name)):
@@ -76,6 +77,7 @@ def test_every_mechanism_balances_and_keeps_the_limits_under_ac_power_flow(lab, 
                 assert clearing.losses_wh == pytest.approx(1000 * check.ac_losses_kwh, rel=0.05, abs=3)
 
 
+@pytest.mark.slow
 def test_sorting_and_cvxpy_agree_on_a_feeder_whatever_came_before(lab):
     solvers = set()
     for network, book in lab.random_feeders(50, seed=1):
@@ -147,6 +149,7 @@ def baran_wu_scenario():
     return read_document(data).validate(Scenario)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "lowest"), [("uniform", 0.9), ("uniform", 0.95), pytest.param("none", 0.95, marks=pytest.mark.slow)]
 )

@@ -59,6 +59,7 @@ def test_shares_of_an_order_are_rounded_down_and_fees_reach_the_auctioneer():
     assert clearing.accounts == {"auctioneer": 19_980}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [DOLLAR, RUPEE, RUPIAH])
 @pytest.mark.parametrize("offer", [50_000, 0, -50_000])
 @pytest.mark.parametrize(
@@ -82,6 +83,7 @@ def test_a_number_in_the_wrong_unit_is_refused_in_any_currency(scale, offer, mak
         trading(make).clear(book(bids, [offer * scale]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bids", "offers", "price", "fee"),
     [

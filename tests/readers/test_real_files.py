@@ -10,7 +10,7 @@ from wattbazaar.scenarios.building.climate import Climate
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
-pytestmark = pytest.mark.filterwarnings("ignore::wattbazaar.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::wattbazaar.InputWarning")]
 
 OPSD = {"grid_export": 19070.750, "grid_import": 10247.034, "pv": 24576.444}
 REGISTERS = {"Import T1 kWh": 855.816, "Import T2 kWh": 500.611, "Export T1 kWh": 284.979, "Export T2 kWh": 576.139}

@@ -13,6 +13,8 @@ from wattbazaar.contracts.keys import TEST_KEY
 from wattbazaar.contracts.transactions import Transaction
 from wattbazaar.settlement.session import seal
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).resolve().parents[1] / "compatibility"
 STRATEGY = """
 import pathlib

@@ -58,6 +58,7 @@ def test_large_periods_go_in_chunks(run_street, tmp_path, monkeypatch):
     assert wattbazaar.verify(folder).periods == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lines_a_call", [1, 500])
 def test_an_overdraft_stops_settlement_and_a_top_up_finishes_it(cli, street, monkeypatch, tmp_path, lines_a_call):
     monkeypatch.setattr(calls, "LINES_A_CALL", lines_a_call)
@@ -81,6 +82,7 @@ def test_unsettled_results_outlive_the_error_even_with_no_folder_named(run_stree
     shutil.rmtree(kept.folder.parent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost_bytes", [0, 1, 40, 1500])
 def test_settling_again_pays_nothing_twice(original, folder, lost_bytes):
     whole = (original / JOURNAL).read_bytes()
@@ -102,6 +104,7 @@ def test_two_processes_do_not_settle_one_folder_at_once(folder):
         wattbazaar.settle(folder)
 
 
+@pytest.mark.slow
 def test_an_adjustment_is_added_once_and_rewrites_nothing(cli, original, folder, tmp_path):
     (tmp_path / "refund.csv").write_text(REFUND)
     wattbazaar.statement(folder, "bob", out=tmp_path / "before.json")

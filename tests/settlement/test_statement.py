@@ -8,6 +8,8 @@ import pytest
 import wattbazaar
 from wattbazaar.results.storage.money import as_text, from_text
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def apart(folder, tmp_path):

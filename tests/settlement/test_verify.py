@@ -14,6 +14,8 @@ from wattbazaar.contracts.keys import TEST_KEY, Key
 from wattbazaar.contracts.transactions import Transaction
 from wattbazaar.settlement.session import seal
 
+pytestmark = pytest.mark.slow
+
 JOURNAL = "chain/transactions.jsonl"
 NOON = pd.Timestamp("2024-03-02 12:00", tz="UTC")
 
@@ -38,7 +40,6 @@ def bobs_noon(table, owner="participant"):
     return table.index[(table[owner] == "bob") & (table["time"] == NOON)][0]
 
 
-@pytest.mark.slow
 def test_a_run_verifies_in_a_new_process(original):
     fingerprint = json.loads((original / "summary.json").read_text())["fingerprint"]
     command = [sys.executable, "-m", "wattbazaar", "verify", original, "--expect", fingerprint]

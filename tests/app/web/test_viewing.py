@@ -8,6 +8,8 @@ import pytest
 import wattbazaar
 from wattbazaar.web import replay
 
+pytestmark = pytest.mark.slow
+
 
 def test_results_are_listed_even_beside_a_damaged_one(app, street_run):
     (app.root / "runs" / "damaged").mkdir()

@@ -11,6 +11,8 @@ from scipy import stats
 import wattbazaar
 from wattbazaar import CheckError, InputError, InputWarning, SweepResult
 
+pytestmark = pytest.mark.slow
+
 sweep = partial(wattbazaar.sweep, workers=1, report=False)
 STEADY = {"households.home.load.daily_variation": 0}
 
@@ -64,7 +66,6 @@ def test_a_row_is_the_summary_of_the_same_run_and_extras_take_effect(street, tmp
     assert kept.summary["settlement"]["status"] == "unsettled"
 
 
-@pytest.mark.slow
 def test_runs_settle_and_solve_the_optimum_when_asked(street):
     result = sweep(street, {"settlement.chain": "off,embedded"}, settle=True, optimum=True)
     assert result.results["optimum.welfare"].tolist() == approx(result.results["welfare"].tolist(), rel=1e-4)
@@ -249,7 +250,6 @@ def test_stored_files_carry_a_format_and_names_stay_text(street, tmp_path):
         wattbazaar.report(out)
 
 
-@pytest.mark.slow
 def test_a_study_is_swept():
     vary = {"policy.capital_subsidy.pv": [0, 0.5]}
     result = sweep("quetta-home", vary, report=True)

@@ -15,6 +15,7 @@ from wattbazaar.planning.common.solving import Outcome
 from wattbazaar.planning.electrification import search
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "cost", "emissions", "trucks"),
     [
@@ -88,6 +89,7 @@ def test_the_order_and_the_caps_decide(design):
     assert capped.objectives == pytest.approx({"unserved": 35, "cost": 14, "emissions": 10}, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_goals_follow_their_weights_and_targets(design):
     served = design({"objective": {"method": "goal", "weights": {"unserved": 100}}})
     assert served.objectives == pytest.approx({"unserved": 0, "cost": 85, "emissions": 10}, abs=1e-3)
@@ -105,6 +107,7 @@ def test_a_cap_that_cannot_be_met_is_named_with_its_hours(design):
         design({"objective.caps": {"unserved": 0, "cost": 80}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["time_limit", "unsolved"])
 def test_a_stopped_stage_is_never_called_optimal(design, monkeypatch, ending):
     real, calls = search.solve, itertools.count()
@@ -137,6 +140,7 @@ def _best_route_kwh(demand, weights, drive_steps, kwh):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_routes_equal_a_search_of_all_that_the_thesis_allows(design, seed):
     rng = np.random.default_rng(seed)

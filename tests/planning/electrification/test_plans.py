@@ -10,6 +10,8 @@ from wattbazaar.core.errors import InputError
 from wattbazaar.scenarios.loading.documents import read_document
 from wattbazaar.scenarios.schema.scenario import Scenario
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("case", "figures"),
@@ -27,7 +29,6 @@ def test_loralai_matches_an_independent_model(design, case, figures):
     )
 
 
-@pytest.mark.slow
 def test_all_five_cases_match_the_thesis():
     assert [row.figure for row in rows() if row.verdict != "ok"] == ["Case 1: least cost alone, USD a day"]
 
@@ -82,7 +83,6 @@ def test_a_front_is_efficient_and_its_points_export(valley, tmp_path):
         plan(result.folder, point=2, year=3)
 
 
-@pytest.mark.slow
 def test_the_planned_truck_sells_at_d7_in_the_peak():
     planned = plan("loralai-3", report=False)
     run = wattbazaar.run(planned.scenario, days=3, overrides={"settlement.chain": "off"}, baseline=False, report=False)
@@ -94,7 +94,6 @@ def test_the_planned_truck_sells_at_d7_in_the_peak():
     assert set(trucks.loc[trucks["time"].isin(sales["time"]), "zone"]) == {"d7"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("order", [["unserved", "cost", "emissions"], ["cost", "unserved", "emissions"]])
 def test_a_run_of_lines_alone_meets_its_plan(valley, order):
     planned = plan(valley, overrides={"trucks": [], "objective.order": order, "areas.a.homes": 3}, report=False)

@@ -90,6 +90,7 @@ def test_a_study_with_no_solution_names_the_limit(design, changes, limit):
         design(overrides=changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_energy_and_money_balance(design, solar, store, seed):
     random = np.random.default_rng(seed)

@@ -11,6 +11,8 @@ from wattbazaar.planning.hybrid.sizing import size
 from wattbazaar.planning.hybrid.system import System
 from wattbazaar.planning.hybrid.year import Year, build_year
 
+pytestmark = pytest.mark.slow
+
 DIESEL = {
     "capital_per_kw": 100,
     "life_years": 10,
@@ -90,7 +92,6 @@ def test_no_simulated_design_beats_the_bound(seed, simple, study_of):
     assert 0.5 * best.cost < lower_bound(systems[0]) <= best.cost * (1 + 1e-6)
 
 
-@pytest.mark.slow
 def test_the_bound_proves_an_optimum(simple):
     result = plan(simple({"search.bound": True, "solver.gap": 0.01, "search.exhaustive_designs": 400}))
     assert (result.status, result.gap < 0.01) == ("optimal", True)
@@ -125,7 +126,6 @@ def test_overrides_are_left_as_they_were_given(simple):
     assert changes["diesel"] == DIESEL
 
 
-@pytest.mark.slow
 def test_comparisons_sensitivity_and_the_report(simple):
     name = "<b>=1+1"
     changes = {
@@ -147,7 +147,6 @@ def test_comparisons_sensitivity_and_the_report(simple):
     assert name not in (result.folder / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_workers_change_no_result(simple):
     data = simple({"compare.shares": [0.3, 0.6]})
     assert plan(data, workers=2).table("shares").equals(plan(data).table("shares"))
@@ -193,7 +192,6 @@ def test_no_solution_exits_1_and_writes_nothing(cli, simple, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.slow
 def test_the_swarm_agrees_with_exhaustive_search_on_bada(study_of):
     study = study_of("bada", {"flexibility.share": 0.1})
     system = System(study, build_year(study, "bada"), "load-following")
@@ -201,7 +199,6 @@ def test_the_swarm_agrees_with_exhaustive_search_on_bada(study_of):
     assert sized.history[-1] == pytest.approx(exhaustive(system.evaluate, sized.box, 20_000).cost, rel=0.002)
 
 
-@pytest.mark.slow
 def test_published_figures():
     rows = {row.figure: row for row in published.rows()}
     assert [figure for figure, row in rows.items() if row.verdict == "MISS"] == []
@@ -221,7 +218,6 @@ def test_surplus_is_sold_up_to_the_buyers_limit(simple):
     assert result.details["lcoe_with_exports"] == pytest.approx(31_050 / (876_000 + 109_500))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
     [("quetta-sizing", {"sensitivity": None}), ("bada", {"compare": None, "flexibility.categories": "C-1"})],

@@ -82,6 +82,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)))
 def test_every_design_obeys_the_integer_model(seed, case, soroti, small, random_days):
     overrides, limits = CASES[case]

@@ -9,6 +9,8 @@ import pytest
 import wattbazaar
 from wattbazaar import CheckError, InputError
 
+pytestmark = pytest.mark.slow
+
 SEARCH = {"pareto.intervals": 2, "wind": None, "objectives": ["cost", "land", "lighting"]}
 
 
@@ -84,7 +86,6 @@ def test_an_export_never_replaces_its_front_nor_answers_another_study(front, cli
     assert "plan it again" in cli("plan", edited.parent, "--point", 1).err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("cluster", [False, True], ids=["processes", "dask"])
 def test_workers_give_the_same_front(cluster, front, small):
     options = {"overrides": small | SEARCH, "report": False}
@@ -98,7 +99,6 @@ def test_workers_give_the_same_front(cluster, front, small):
     pd.testing.assert_frame_equal(result.front(), front.front(), check_exact=True)
 
 
-@pytest.mark.slow
 def test_an_interrupted_plan_resumes(front, small):
     def interrupt(stage, done, total):
         if stage.startswith("Repairing") and done == 2:
@@ -111,7 +111,6 @@ def test_an_interrupted_plan_resumes(front, small):
     pd.testing.assert_frame_equal(resumed.front(), front.front(), check_exact=True)
 
 
-@pytest.mark.slow
 def test_a_users_own_files_and_one_objective(small, tmp_path):
     times = pd.date_range("2025-01-01", periods=8760, freq="h")
     series = pd.DataFrame({"time": times, "load": 20.0, "pv": 0.5 * ((times.hour >= 8) & (times.hour < 16))})

@@ -93,6 +93,7 @@ def test_merit_order_and_price_are_a_linear_programs(island, load):
     assert hours.price == pytest.approx(best.eqlin.marginals)
 
 
+@pytest.mark.slow
 def test_every_case_of_pakistan_balances_in_every_hour(pakistan):
     for case in pakistan.study.cases:
         hours = pakistan.hours(case)

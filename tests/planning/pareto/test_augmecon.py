@@ -27,6 +27,7 @@ def rows(path):
     return sorted(map(tuple, pd.read_csv(path).to_numpy().tolist()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["4kp50", pytest.param("2kp50", marks=pytest.mark.slow)])
 def test_knapsack_fronts_are_exact_and_take_no_more_solves_than_pyaugmecon(name, knapsack, shared_data):
     front = search(partial(knapsack, name), intervals="exact", worst=WORST[name])

@@ -99,6 +99,7 @@ def everywhere(mechanism, strategy, agent):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", range(5))
 def test_a_class_does_what_its_file_does(cell, tmp_path, place):
     (tmp_path / "rules.py").write_text(CODE)
@@ -125,6 +126,7 @@ def test_agent_classes_reach_the_baseline_and_groups_in_a_spreadsheet(cell, tmp_
         wattbazaar.run(scenario, agent_classes={"hone": cell().Absent})
 
 
+@pytest.mark.slow
 def test_a_notebooks_run_opens_verifies_and_reports_and_is_repeated_by_passing_the_class_again(cell, tmp_path):
     split = cell().Split
     keys = {"market.mechanism": split, "settlement.chain": "embedded"}

@@ -10,7 +10,7 @@ from wattbazaar.scenarios.schema.pandapower_networks import describe
 from wattbazaar.scenarios.schema.scenario import Scenario
 
 pp = pytest.importorskip("pandapower")
-pytestmark = pytest.mark.filterwarnings("error::wattbazaar.InputWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::wattbazaar.InputWarning")]
 
 
 def transformer(net, to_bus, mva=0.4, **fields):
