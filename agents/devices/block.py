@@ -1,5 +1,6 @@
 """All the devices of one type in a run."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -11,7 +12,8 @@ from wattbazaar.agents.context import Context
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Horizon, LinearModel
 from wattbazaar.agents.valuation.history import MarketHistory
-from wattbazaar.core.arrays import Flags, Rows
+from wattbazaar.core.arrays import Flags, Ints, Rows
+from wattbazaar.market.flows import DayProfiles
 from wattbazaar.market.hooks import Now
 from wattbazaar.scenarios.schema.shocks import Shock
 
@@ -137,3 +139,29 @@ class DeviceView(Device, Generic[Block]):
                 f"{key} of {self.owner.name}'s {self.name} must be from {least:g} to {most:g}, not {value}"
             )
         return value
+
+
+class ProfileView(DeviceView[Block], ABC):
+    """One of an owner's devices that follow profiles and bid as one row. Each has its share of the outcome."""
+
+    def __init__(self, block: Block, index: int, name: str, number: int) -> None:
+        super().__init__(block, index, name)
+        self._number = number
+
+    @abstractmethod
+    def _totals_wh(self, profiles: DayProfiles) -> Ints:
+        """The table of which its profile is a part."""
+
+    def _profile_wh(self) -> tuple[int, int]:
+        """In the last slot: its own, and that of all the devices in its row."""
+        if (delivered := self._block.context.now.delivered) is None:
+            return 0, 0
+        profiles, at = delivered
+        row = self._row["owner"]
+        return int(profiles.parts[self.kind][self._number][at, row]), int(self._totals_wh(profiles)[at, row])
+
+    @property
+    def net_kwh(self) -> float:
+        """The energy that it drew in the last slot cleared; negative if it supplied energy."""
+        own_wh, all_wh = self._profile_wh()
+        return super().net_kwh * own_wh / max(all_wh, 1)

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from wattbazaar.agents.context import Context
-from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
+from wattbazaar.agents.devices.block import DeviceBlock, ProfileView
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.core.arrays import Ints, Rows
 from wattbazaar.core.kernels import in_place
 from wattbazaar.core.units import MICRO
+from wattbazaar.market.flows import DayProfiles
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.uses import ESSENTIAL, LOAD
 
@@ -90,30 +91,15 @@ class _LoadModel(LinearModel):
         ]
 
 
-class Load(DeviceView[LoadBlock]):
+class Load(ProfileView[LoadBlock]):
     """One of a home's loads. Where a home has several, each is shed in proportion to its demand."""
 
     kind = "load"
 
-    def __init__(self, block: LoadBlock, index: int, name: str, number: int) -> None:
-        super().__init__(block, index, name)
-        self._number = number
-
-    def _demand_wh(self) -> tuple[int, int]:
-        """In the last slot: its own, and that of all its owner's loads."""
-        if (delivered := self._block.context.now.delivered) is None:
-            return 0, 0
-        profiles, at = delivered
-        row = self._row["owner"]
-        return int(profiles.parts["load"][self._number][at, row]), int(profiles.demand_wh[at, row])
+    def _totals_wh(self, profiles: DayProfiles) -> Ints:
+        return profiles.demand_wh
 
     @property
     def demand_kwh(self) -> float:
         """What it wanted in the last slot cleared."""
-        return self._demand_wh()[0] / 1000
-
-    @property
-    def net_kwh(self) -> float:
-        """What it got in the last slot cleared."""
-        own_wh, all_wh = self._demand_wh()
-        return super().net_kwh * own_wh / max(all_wh, 1)
+        return self._profile_wh()[0] / 1000

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from wattbazaar.agents.context import Context
-from wattbazaar.agents.devices.block import DeviceBlock, DeviceView
+from wattbazaar.agents.devices.block import DeviceBlock, ProfileView
 from wattbazaar.agents.devices.device import Device
 from wattbazaar.agents.devices.linear import Day, Horizon, LinearModel, Steps
 from wattbazaar.core.arrays import Ints, Rows
 from wattbazaar.core.kernels import in_place
+from wattbazaar.market.flows import DayProfiles
 from wattbazaar.market.hooks import Now
 from wattbazaar.market.uses import SUPPLY
 
@@ -69,31 +70,16 @@ class _RenewableModel(LinearModel):
         return [Steps(self._owners, SUPPLY, day.profiles.renewable_wh[:, self._owners], free)]
 
 
-class Renewable(DeviceView[RenewableBlock]):
+class Renewable(ProfileView[RenewableBlock]):
     """Where an owner has several, each is curtailed in proportion to its output."""
 
-    def __init__(self, block: RenewableBlock, index: int, name: str, number: int) -> None:
-        super().__init__(block, index, name)
-        self._number = number
-
-    def _available_wh(self) -> tuple[int, int]:
-        """In the last slot: its own, and that of all its owner's PV and wind."""
-        if (delivered := self._block.context.now.delivered) is None:
-            return 0, 0
-        profiles, at = delivered
-        row = self._row["owner"]
-        return int(profiles.parts[self.kind][self._number][at, row]), int(profiles.renewable_wh[at, row])
+    def _totals_wh(self, profiles: DayProfiles) -> Ints:
+        return profiles.renewable_wh
 
     @property
     def available_kwh(self) -> float:
         """What it could have made in the last slot cleared."""
-        return self._available_wh()[0] / 1000
-
-    @property
-    def net_kwh(self) -> float:
-        """What it supplied in the last slot cleared, as a negative number."""
-        own_wh, all_wh = self._available_wh()
-        return super().net_kwh * own_wh / max(all_wh, 1)
+        return self._profile_wh()[0] / 1000
 
 
 class PV(Renewable):
